@@ -1,0 +1,26 @@
+"""The error that bad input raises, and help for mistyped names."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class HotEnvError(ValueError):
+    """Bad input. The message names the file or field and says what to do."""
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, or lists them all."""
+    by_folded = {option.casefold(): option for option in known}
+    near = get_close_matches(name.casefold(), by_folded, n=1)
+    if near:
+        return f"Did you mean {by_folded[near[0]]!r}?"
+    return f"Choose from: {', '.join(by_folded.values())}."
+
+
+def match_name(name: str, known: Iterable[str], what: str) -> str:
+    """The known name that `name` spells in any letter case."""
+    options = list(known)
+    for option in options:
+        if option.casefold() == name.strip().casefold():
+            return option
+    raise HotEnvError(f"Unknown {what} {name!r}. {suggest(name, options)}")

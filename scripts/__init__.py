@@ -1,0 +1,1 @@
+"""The `hot-env` command: one thin file for each subcommand."""

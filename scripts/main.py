@@ -1,0 +1,21 @@
+"""The `hot-env` command."""
+
+from importlib import import_module
+
+from hot_env_cli.common import new_app, run
+
+COMMANDS = ("counts",)
+
+
+def main() -> None:
+    app = new_app()
+    app.callback(help="Price high-occupancy-toll lanes: simulate, tune, train and compare policies.")(
+        lambda: None
+    )
+    for name in COMMANDS:
+        app.command(name)(import_module(f"hot_env_cli.{name}").command)
+    run(app)
+
+
+if __name__ == "__main__":
+    main()
