@@ -7,3 +7,11 @@ MAX_TRACE_ROWS = 2_000_000  # price periods times episodes
 MAX_DELAYED_READINGS = 10_000_000  # sensor delay times envs
 MAX_VEHICLES_PER_DRAW = 500  # the mean of one Poisson draw: exp(-mean) must not underflow
 MAX_SETTINGS_BYTES = 32 * 2**20  # a scenario, gains or hyperparameter file
+
+MAX_FILE_BYTES = 256 * 2**20  # a count file or log, after decompression too
+MAX_ROWS = 3_000_000  # in one file, and in one series of several files
+MAX_COLUMNS = 2_000
+MAX_CELLS = 30_000_000  # in the rows that `where` keeps
+MAX_ROW_CHARACTERS = 100_000
+MAX_WORKBOOK_MEMORY = 1280 * 2**20  # to unpack one workbook
+MAX_RECORDED_RATES = 3_000_000  # days times intervals in a scenario's window
