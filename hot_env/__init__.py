@@ -1,0 +1,53 @@
+"""A Gymnasium environment for pricing high-occupancy-toll lanes. Importing it registers the task ids."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+import gymnasium
+
+from hot_env.errors import HotEnvError
+from hot_env.tasks import TASKS as _TASKS
+
+if TYPE_CHECKING:
+    from hot_env import wrappers
+    from hot_env.evaluation import Evaluation, evaluate, simulate
+    from hot_env.policy import Policy
+    from hot_env.scenario import Scenario, load_scenario
+
+__version__ = "0.1.0"
+__all__ = [
+    "Evaluation",
+    "HotEnvError",
+    "Policy",
+    "Scenario",
+    "evaluate",
+    "load_scenario",
+    "simulate",
+    "wrappers",
+]
+
+_HOMES = {
+    "Evaluation": "evaluation",
+    "evaluate": "evaluation",
+    "simulate": "evaluation",
+    "Policy": "policy",
+    "Scenario": "scenario",
+    "load_scenario": "scenario",
+}
+
+for _task in _TASKS:
+    gymnasium.register(
+        _task,
+        entry_point="hot_env.env:HotLaneEnv",
+        vector_entry_point="hot_env.vector_env:HotLaneVectorEnv",
+        kwargs={"task": _task},
+    )
+
+
+def __getattr__(name: str) -> Any:
+    """Load Numba and pydantic only for a program that needs them."""
+    if name not in __all__:
+        raise AttributeError(f"module 'hot_env' has no attribute {name!r}")
+    if name in _HOMES:
+        return getattr(import_module(f"hot_env.{_HOMES[name]}"), name)
+    return import_module(f"hot_env.{name}")

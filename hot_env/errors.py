@@ -24,3 +24,10 @@ def match_name(name: str, known: Iterable[str], what: str) -> str:
         if option.casefold() == name.strip().casefold():
             return option
     raise HotEnvError(f"Unknown {what} {name!r}. {suggest(name, options)}")
+
+
+def missing_extra(feature: str, extra: str) -> str:
+    return (
+        f"{feature} needs the {extra} extra, hot-env[{extra}]. "
+        f'Install it from a clone of the project: pip install ".[{extra}]"'
+    )

@@ -5,6 +5,7 @@ import io
 import itertools
 import math
 import os
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -74,3 +75,8 @@ def unused(path: Path) -> Path:
     """`path` if nothing is there, else the first free one of its numbered siblings."""
     numbered = (path.with_name(f"{path.stem}-{number}{path.suffix}") for number in itertools.count(2))
     return next(option for option in itertools.chain([path], numbered) if not option.exists())
+
+
+def file_name(text: str) -> str:
+    """A user's name for something, made safe as one part of a path."""
+    return re.sub(r"[^\w.-]+", "_", text).strip(".")[:80] or "unnamed"

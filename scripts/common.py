@@ -1,12 +1,17 @@
 """Options and error handling that the commands share. Imports stay light, so that --help is quick."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from rich.console import Console
+
+if TYPE_CHECKING:
+    from hot_env.jobs import Progress
+    from hot_env.scenario import Scenario
 
 # Markup is off because file, column and policy names come from users.
 console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
@@ -14,6 +19,87 @@ errors = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_w
 
 Out = Annotated[Path | None, typer.Option(help="Folder to write in. Default: a new one under results/.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results at --out.")]
+Task = Annotated[str | None, typer.Option("--task", metavar="ID", help="A task id; see `hot-env list`.")]
+ScenarioFile = Annotated[Path | None, typer.Option("--scenario", metavar="FILE", help="A scenario file.")]
+Tasks = Annotated[list[str] | None, typer.Option("--task", metavar="ID", help="A task id. Repeatable.")]
+ScenarioFiles = Annotated[
+    list[Path] | None, typer.Option("--scenario", metavar="FILE", help="A scenario file. Repeatable.")
+]
+Changes = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="FIELD=VALUE", help="Change a scenario field. Repeatable."),
+]
+POLICY_HELP = "A name from `hot-env list`, a gains file, a run folder, or path/to/file.py:name."
+Policies = Annotated[
+    list[str] | None, typer.Option("--policy", metavar="NAME", help=f"{POLICY_HELP} Repeatable.")
+]
+FirstSeed = Annotated[int, typer.Option("--seed", min=0, help="The `reset` seed of the first episode.")]
+WorkerCount = Annotated[
+    int | None,
+    typer.Option("--workers", min=1, max=1024, help="Local processes. Default: one for each core."),
+]
+Cluster = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run the jobs on this Dask scheduler.")]
+
+
+def scenarios(
+    tasks: list[str] | None, files: list[Path] | None, changes: list[str] | None, default: Sequence[str]
+) -> list["Scenario"]:
+    """The scenarios that --task, --scenario and --set ask for. Says what was left out of their count files."""
+    from hot_env import HotEnvError, load_scenario
+    from hot_env.settings import parse_assignments
+    from hot_env.tasks import task_id
+
+    sources = [*map(task_id, tasks or []), *(files or [])] or default
+    found = [
+        load_scenario(source, **parse_assignments(changes, "--set")) for source in dict.fromkeys(sources)
+    ]
+    if len({one.name for one in found}) < len(found):
+        raise HotEnvError('Two scenarios have the same name. Add name = "..." to one of the files.')
+    for one in found:
+        if one.days:
+            console.print(f"{one.name}: {len(one.days)} usable days, {one.days[0]} to {one.days[-1]}.")
+        for note in one.notes:
+            console.print(f"  {note}")
+    return found
+
+
+def scenario(task: str | None, file: Path | None, changes: list[str] | None) -> "Scenario":
+    """As `scenarios`, for a command that takes one."""
+    from hot_env import HotEnvError
+    from hot_env.tasks import DEFAULT_TASK
+
+    if task and file:
+        raise HotEnvError("Give --task or --scenario, not both. A scenario file names its task as base.")
+    return scenarios([task] if task else None, [file] if file else None, changes, [DEFAULT_TASK])[0]
+
+
+@contextmanager
+def progress_bar() -> Iterator["Progress"]:
+    """A function that shows how far each named job is: as bars on a terminal, else a line at each tenth."""
+    from rich import progress
+
+    bars = progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeElapsedColumn(),
+        progress.TextColumn("{task.fields[status]}", markup=False),
+        console=errors,
+        disable=not errors.is_terminal,
+    )
+    ids: dict[str, progress.TaskID] = {}
+    tenths: dict[str, int] = {}
+
+    def show(name: str, share: float, status: str) -> None:
+        if name not in ids:
+            ids[name] = bars.add_task(name, total=1.0, status="")
+        bars.update(ids[name], completed=share, status=status)
+        if bars.disable and int(share * 10) > tenths.get(name, 0):
+            tenths[name] = int(share * 10)
+            errors.print(f"{name}: {share:.0%} {status}")
+
+    with bars:
+        yield show
 
 
 def new_app() -> typer.Typer:

@@ -1,0 +1,95 @@
+"""The rules by name."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from baselines.density import Density
+from baselines.gains import Gains, read_gains, shipped_gains
+from baselines.informed import FullUtilisation
+from baselines.integral import Integral, RobustIntegral, SingleIntegral, TunedIntegral, ValueOfTimeIntegral
+from baselines.oracle import Oracle
+from baselines.rule import Rule
+from baselines.schedules import Fixed, Free, HovOnly, TimeOfDay
+from baselines.self_learning import SelfLearning
+from hot_env.errors import HotEnvError, match_name
+from hot_env.interface import scenario_of
+from hot_env.scenario import Scenario
+from hot_env.scenario.files import is_base_task
+
+RULES: dict[str, type[Rule]] = {
+    "integral": Integral,
+    "integral-tuned": TunedIntegral,
+    "integral-robust": RobustIntegral,
+    "single-integral": SingleIntegral,
+    "vot-integral": ValueOfTimeIntegral,
+    "self-learning": SelfLearning,
+    "full-utilisation": FullUtilisation,
+    "density": Density,
+    "fixed": Fixed,
+    "time-of-day": TimeOfDay,
+    "hov-only": HovOnly,
+    "free": Free,
+    "oracle": Oracle,
+}
+# The rules that come with values tuned for each benchmark task. The others run as they were published.
+TUNED = (
+    "integral-tuned",
+    "integral-robust",
+    "single-integral",
+    "vot-integral",
+    "self-learning",
+    "fixed",
+    "time-of-day",
+    "oracle",
+)
+_PAPER_PERIOD_S = 0.1
+
+
+def make(name: str | os.PathLike[str] | Gains, env: Any, **parameters: float) -> Rule:
+    """The rule `name` for a single or vector env. `name` may also be a file from `hot-env tune`.
+
+    A rule takes the values tuned for the scenario's base task where there are any. Keywords override them.
+    """
+    scenario = scenario_of(env)
+    if isinstance(name, Gains):
+        return _from_gains(name, env, parameters)
+    if not isinstance(name, str) or name.lower().endswith(".toml"):
+        gains = read_gains(Path(name))
+        try:
+            return _from_gains(gains, env, parameters)
+        except HotEnvError as error:
+            raise HotEnvError(f"{name}: {error}") from None
+    name = match_name(name, RULES, "policy")
+    shipped = shipped_gains(name, scenario.base)
+    rule = RULES[name](env, (shipped.parameters if shipped else {}) | parameters)
+    rule.notes = () if parameters else _caveats(name, scenario, shipped is not None)
+    return rule
+
+
+def _from_gains(gains: Gains, env: Any, overrides: dict[str, float]) -> Rule:
+    rule = RULES[match_name(gains.policy, RULES, "policy")](env, gains.parameters | overrides)
+    rule.trained_days = gains.trained_days
+    period = gains.price_period_s or rule.scenario.price_period_s
+    if gains.task and (gains.task, period) != (rule.scenario.name, rule.scenario.price_period_s):
+        rule.notes = (
+            f"parameters were tuned for {gains.task} at a {period:g} s period, not for this scenario.",
+        )
+    return rule
+
+
+def _caveats(name: str, scenario: Scenario, shipped: bool) -> tuple[str, ...]:
+    if name == "integral" and scenario.price_period_s != _PAPER_PERIOD_S:
+        return (
+            f"the paper's gains were made for a {_PAPER_PERIOD_S} s period, "
+            f"and here the price changes every {scenario.price_period_s:g} s.",
+        )
+    if name == "hov-only" and scenario.max_price < 1e6:
+        return (f"posts the ${scenario.max_price:g} cap, which some drivers may still pay.",)
+    if name in TUNED and not shipped:
+        return (
+            f"no tuned values ship for {scenario.base}, so the defaults are used; `hot-env tune` finds some.",
+        )
+    if shipped and not is_base_task(scenario):
+        return (f"gains were made for another task, {scenario.base}; `hot-env tune` fits them to this one.",)
+    return ()

@@ -1,0 +1,60 @@
+"""Minnesota DOT's density-based toll."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from baselines.rule import Parameter, Rule
+from hot_env.policy import Floats, Memory
+
+_UPDATE_MIN = 3.0
+
+
+def toll(density: ArrayLike) -> Floats:
+    """0.045·k^1.10 dollars at k veh/mile/lane, rounded half up to a quarter, from $0.25 to $8."""
+    return np.clip(np.floor(4 * 0.045 * np.power(density, 1.10) + 0.5) / 4, 0.25, 8.0)
+
+
+class Density(Rule):
+    """Every 3 minutes, the toll for the HOT lane's mean density over the last 6.
+
+    A point queue has no density, so one is derived: the served flow moving at `speed_mph`, plus the queue
+    spread over `segment_miles`, both shared among lanes of `lane_capacity` veh/min.
+    """
+
+    summary = "Minnesota DOT's deployed toll, from the HOT lane's density"
+    remembers = ("toll", "hot_queue", "minutes", "integral", "earlier_minutes", "earlier_integral")
+    parameters = {  # noqa: RUF012
+        "speed_mph": Parameter(60.0, 20.0, 90.0),
+        "segment_miles": Parameter(1.0, 0.05, 20.0),
+        "lane_capacity": Parameter(30.0),
+    }
+    divisors = tuple(parameters)
+
+    def _density(self, flow: ArrayLike, queue: Floats) -> Floats:
+        lanes = self.scenario.hot_capacity / self.values["lane_capacity"]
+        return (
+            np.multiply(flow, 60 / self.values["speed_mph"]) + queue / self.values["segment_miles"]
+        ) / lanes
+
+    def begin(self, memory: Memory, obs: Floats) -> None:
+        memory["toll"], memory["hot_queue"] = toll(self._density(0.0, obs[:, 0])), obs[:, 0]
+
+    def observe(self, memory: Memory, obs: Floats) -> None:
+        capacity, before, now = self.scenario.hot_capacity, memory["hot_queue"], obs[:, 0]
+        served = np.clip(capacity - obs[:, 1] - (now - before) / self.period, 0, capacity)
+        memory["integral"] += self._density(served, (before + now) / 2) * self.period
+        memory["minutes"] += self.period
+        memory["hot_queue"] = now
+
+        due = memory["minutes"] >= _UPDATE_MIN - 1e-6
+        if due.any():
+            block = memory[due]
+            wanted = np.clip(2 * _UPDATE_MIN - block["minutes"], 0, block["earlier_minutes"])
+            earlier = block["earlier_integral"] * wanted / np.maximum(block["earlier_minutes"], 1e-9)
+            block["toll"] = toll((block["integral"] + earlier) / (block["minutes"] + wanted))
+            block["earlier_minutes"], block["earlier_integral"] = block["minutes"], block["integral"]
+            block["minutes"] = block["integral"] = 0.0
+            memory[due] = block
+
+    def price(self, memory: Memory, obs: Floats) -> Floats:
+        return memory["toll"]

@@ -1,0 +1,54 @@
+"""Rules that know what no operator does: the drivers' true G, the true queues and the demand rates."""
+
+from typing import Any
+
+import numpy as np
+
+from baselines.rule import Rule
+from hot_env.errors import HotEnvError
+from hot_env.interface import corridors_of
+from hot_env.plant import Corridors
+from hot_env.plant.road import price_limits
+from hot_env.policy import Floats, Memory
+
+
+class Informed(Rule):
+    """A rule that reads the hidden state of the env that it was made for."""
+
+    sees = "truth"
+
+    def attach(self, env: Any) -> None:
+        super().attach(env)
+        self._batches = corridors_of(env)
+
+    def price(self, memory: Memory, obs: Floats) -> Floats:
+        count = sum(corridors.count for corridors in self._batches)
+        if count != len(obs):
+            raise HotEnvError(
+                f"This policy reads the state of {count} env(s), but was given {len(obs)} observation(s). "
+                "Make it with the env that is being stepped."
+            )
+        return np.concatenate([self.price_knowing(corridors) for corridors in self._batches])
+
+    def price_knowing(self, corridors: Corridors) -> Floats:
+        raise NotImplementedError
+
+    def ceiling(self, saving: Floats) -> Floats:
+        """The highest price worth trying: the cap, or without one a price that nobody would pay."""
+        return np.minimum(price_limits(self.scenario)[0], 1000 * (1 + np.maximum(saving, 0)))
+
+
+class FullUtilisation(Informed):
+    """The price at which G(u, w) = (C1 − q1)/q2 just now, after Gardner et al. (2013). It has no feedback."""
+
+    summary = "the open-loop toll that fills the lane, from the true G"
+
+    def price_knowing(self, corridors: Corridors) -> Floats:
+        now = corridors.conditions()
+        room = now["hot_capacity"] - now["hov_rate"]
+        low, high = np.zeros(corridors.count), self.ceiling(now["time_saving"])
+        for _ in range(32):
+            middle = (low + high) / 2
+            crowded = corridors.paying_share(middle, now["time_saving"]) * now["sov_rate"] > room
+            low, high = np.where(crowded, middle, low), np.where(crowded, high, middle)
+        return high

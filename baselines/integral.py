@@ -1,0 +1,122 @@
+"""Integral controllers: the paper's, and three relatives of it."""
+
+import numpy as np
+
+from baselines.rule import Parameter, Rule
+from hot_env.plant.road import price_limits
+from hot_env.policy import Floats, Memory
+
+
+def _gain(default: float) -> Parameter:
+    return Parameter(default, 1e-7, 3.0)
+
+
+def log_odds_against(room: Floats, sov: Floats) -> Floats:
+    """ln((q2 − room)/room): the logit term that lets `room` of the `sov` flow in. Finite for any flows."""
+    share = np.clip(room / np.maximum(sov, 1e-9), 0.01, 0.99)
+    return np.log((1 - share) / share)
+
+
+class Integral(Rule):
+    """u = a·w + b, with ȧ = K1·λ1 − K2·ζ and ḃ = K3·λ1 − K4·ζ (Jin, Wang and Lou).
+
+    A period's ζ arrives with the next observation, and is paired with the λ1 that the period was priced on.
+    """
+
+    summary = "the paper's two-integrator law, with the paper's gains"
+    remembers = ("a", "b", "hot_queue")
+    parameters = {  # noqa: RUF012
+        "k1": _gain(0.1),
+        "k2": _gain(0.1),
+        "k3": _gain(0.2),
+        "k4": _gain(0.2),
+        "a": Parameter(0.25, 0.01, 5.0),
+        "b": Parameter(0.1, 0.001, 5.0),
+    }
+
+    def begin(self, memory: Memory, obs: Floats) -> None:
+        memory["a"], memory["b"], memory["hot_queue"] = self.values["a"], self.values["b"], obs[:, 0]
+
+    def observe(self, memory: Memory, obs: Floats) -> None:
+        gains, queue, residual = self.values, memory["hot_queue"], obs[:, 1]
+        memory["a"] += (gains["k1"] * queue - gains["k2"] * residual) * self.period
+        memory["b"] += (gains["k3"] * queue - gains["k4"] * residual) * self.period
+        memory["hot_queue"] = obs[:, 0]
+
+    def price(self, memory: Memory, obs: Floats) -> Floats:
+        return memory["a"] * obs[:, 2] + memory["b"]
+
+
+class TunedIntegral(Integral):
+    summary = "the same law, tuned for the task: the bar for agents"
+
+
+class RobustIntegral(Integral):
+    """The same law with three changes.
+
+    It integrates the newest λ1. It keeps a·w + b within the price limits, so that neither integrator winds
+    up. It divides a's gains by 1 + w/`time_scale`, because a's effect on the price grows with w, and that
+    growth is what makes the original oscillate in the end.
+    """
+
+    summary = "the law on the newest λ1, with no wind-up and gains that fall as w grows"
+    parameters = Integral.parameters | {"time_scale": Parameter(10.0, 0.02, 100.0)}
+    divisors = ("time_scale",)
+
+    def observe(self, memory: Memory, obs: Floats) -> None:
+        gains, queue, residual, saving = self.values, obs[:, 0], obs[:, 1], np.maximum(obs[:, 2], 0)
+        damping = 1 + saving / gains["time_scale"]
+        a = np.maximum(
+            memory["a"] + (gains["k1"] * queue - gains["k2"] * residual) * self.period / damping, 0
+        )
+        b = memory["b"] + (gains["k3"] * queue - gains["k4"] * residual) * self.period
+        b = np.maximum(b, -a * saving)
+        cap = price_limits(self.scenario)[0]
+        within = cap / np.maximum(a * saving + b, cap)
+        memory["a"], memory["b"] = a * within, b * within
+
+
+class SingleIntegral(Rule):
+    """u̇ = K1·λ1 − K2·ζ. It can follow a rising w only by keeping a standing queue, as the paper shows."""
+
+    summary = "one integrator on the price, which the paper shows to fail"
+    remembers = ("u", "hot_queue")
+    parameters = {"k1": _gain(0.1), "k2": _gain(0.1), "u": Parameter(0.1, 0.001, 10.0)}  # noqa: RUF012
+
+    def begin(self, memory: Memory, obs: Floats) -> None:
+        memory["u"], memory["hot_queue"] = self.values["u"], obs[:, 0]
+
+    def observe(self, memory: Memory, obs: Floats) -> None:
+        memory["u"] += (self.values["k1"] * memory["hot_queue"] - self.values["k2"] * obs[:, 1]) * self.period
+        memory["hot_queue"] = obs[:, 0]
+
+    def price(self, memory: Memory, obs: Floats) -> Floats:
+        return memory["u"]
+
+
+class ValueOfTimeIntegral(Rule):
+    """π̇ = K1·λ1 − K2·ζ and u = π·w + ln((q1 + q2 − C1)/(C1 − q1))/α, after Wang, Jin and Yin (2020)."""
+
+    summary = "integrates a value of time inside an assumed logit model"
+    sees = "detectors"
+    remembers = ("value_of_time", "hot_queue", "offset")
+    parameters = {  # noqa: RUF012
+        "k1": _gain(0.1),
+        "k2": _gain(0.1),
+        "value_of_time": Parameter(0.25, 0.01, 5.0),
+        "alpha": Parameter(1.0, 0.1, 100.0),
+    }
+    divisors = ("alpha",)
+
+    def begin(self, memory: Memory, obs: Floats) -> None:
+        memory["value_of_time"], memory["hot_queue"] = self.values["value_of_time"], obs[:, 0]
+
+    def observe(self, memory: Memory, obs: Floats) -> None:
+        drive = self.values["k1"] * memory["hot_queue"] - self.values["k2"] * obs[:, 1]
+        memory["value_of_time"] += drive * self.period
+        memory["hot_queue"] = obs[:, 0]
+        room = self.scenario.hot_capacity - obs[:, 3]
+        memory["offset"] = log_odds_against(room, obs[:, 4]) / self.values["alpha"]
+
+    def price(self, memory: Memory, obs: Floats) -> Floats:
+        return memory["value_of_time"] * obs[:, 2] + memory["offset"]

@@ -1,0 +1,117 @@
+"""A model-predictive reference: what knowing the drivers is worth. It is no proven bound."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from baselines.informed import Informed
+from baselines.rule import Parameter
+from hot_env.plant import Corridors
+from hot_env.plant.layout import REPORT
+from hot_env.policy import Floats
+
+_GRID = 8  # Prices tried in each round of the search.
+_OFFSET = 0.002  # Prices are searched on a scale of ln(price + _OFFSET), which reaches zero.
+_RUNGS = np.array([-1.0, 0.0, 1.0, 2.0, 3.5, 6.0])  # Prices tried under random arrivals, in rungs.
+_RUNG_SHARE = 0.06  # One rung lowers the HOT inflow by about this share of its capacity.
+_LANES = 16_384  # Rollouts at a time.
+
+
+class Oracle(Informed):
+    """Tries prices on copies of the true corridor, one period ahead, and posts the best.
+
+    It knows G, the queues, the demand rates and the capacities in force. It does not know the arrivals to
+    come, or when an incident will start or end. It first searches with fluid arrivals. If the real ones are
+    random, it then tries a ladder of prices around that answer on `samples` futures of its own drawing.
+    The HOT queue left at the period's end is charged for, in place of a longer horizon.
+    """
+
+    summary = "plans ahead on the true model: a reference, not a bound"
+    parameters = {  # noqa: RUF012
+        "queue_weight": Parameter(0.3, 0.01, 10.0),  # Periods of queueing charged for each vehicle left.
+        "square_weight": Parameter(0.5, 0.01, 30.0),  # The same for λ1²/(C1·Δ).
+        "samples": Parameter(16),
+    }
+
+    def attach(self, env: Any) -> None:
+        super().attach(env)
+        self._models: dict[tuple[bool, int], Corridors] = {}  # Scratch copies, by kind of arrivals and size.
+
+    def price_knowing(self, corridors: Corridors) -> Floats:
+        now = corridors.conditions()
+        blocked = now["gp_capacity"] < self.scenario.gp_capacity
+        known = self._model(False, corridors.count, scratch=False)
+        known.copy_from(corridors, np.arange(corridors.count))
+        known["incident_start"], known["incident_end"] = 0.0, np.where(blocked, np.inf, 0.0)
+        ceiling = self.ceiling(now["time_saving"])
+        if self.scenario.arrivals == "fluid":
+            return self._search_fluid(known, ceiling, rounds=7)
+        return self._search_random(known, self._search_fluid(known, ceiling, rounds=4), ceiling)
+
+    def _search_fluid(self, known: Corridors, ceiling: Floats, rounds: int) -> Floats:
+        rows = np.arange(known.count)
+        low, high = np.full(known.count, np.log(_OFFSET)), np.log(ceiling + _OFFSET)
+        for _ in range(rounds):
+            grid = low[:, None] + (high - low)[:, None] * np.linspace(0, 1, _GRID)
+            loss, residual = self._try(known, np.exp(grid) - _OFFSET)
+            # Where the loss is flat, move towards the price that just fills the lane.
+            lean = 1e-6 * np.abs(residual) + 1e-9 * np.sign(residual) * grid
+            best = np.argmin(loss + lean, axis=1)
+            low, high = grid[rows, np.maximum(best - 1, 0)], grid[rows, np.minimum(best + 1, _GRID - 1)]
+        return np.maximum(np.exp(grid[rows, best]) - _OFFSET, 0)
+
+    def _search_random(self, known: Corridors, centre: Floats, ceiling: Floats) -> Floats:
+        least = max(self.scenario.price_tick, 0.01)
+        probe = 0.05 * centre + least
+        _, residual = self._try(known, np.column_stack([centre - probe, centre + probe]))
+        slope = np.maximum(residual[:, 1] - residual[:, 0], 1e-9) / (probe + np.minimum(probe, centre))
+        rung = np.clip(_RUNG_SHARE * self.scenario.hot_capacity / slope, least, least + 0.5 * centre + 0.2)
+        rung = np.where(centre < least, least, rung)
+        prices = np.clip(centre[:, None] + rung[:, None] * _RUNGS, 0, ceiling[:, None])
+        loss, _ = self._try(known, prices, samples=int(np.clip(self.values["samples"], 1, 1024)))
+        return _lowest_point(prices, loss)
+
+    def _try(self, known: Corridors, prices: Floats, samples: int = 0) -> tuple[Floats, Floats]:
+        """The loss and ζ of each corridor at each of its prices: fluid, or the mean over random futures."""
+        futures = max(samples, 1)
+        each = prices.shape[1] * futures
+        found, seeds = np.empty((2, *prices.shape)), known["seed"]
+        at_a_time = min(max(_LANES // each, 1), known.count)
+        for first in range(0, known.count, at_a_time):
+            chosen: NDArray[np.int64] = np.arange(first, min(first + at_a_time, known.count))
+            model = self._model(samples > 0, len(chosen) * each)
+            model.copy_from(known, np.repeat(chosen, each))
+            if samples:  # The same futures for every price, in mirrored pairs. None is the real one.
+                model["key"] = np.repeat(seeds[chosen] * 1024, each) + np.arange(model.count) % samples
+            report = dict(zip(REPORT, model.step(np.repeat(prices[chosen].ravel(), futures))[1], strict=True))
+            residual = self.scenario.hot_capacity - report["hov_flow"] - report["paying_flow"]
+            both = np.stack([self._charge(report["hot_queue"]) - report["reward"], residual])
+            found[:, chosen] = both.reshape(2, len(chosen), -1, futures).mean(axis=3)
+        return found[0], found[1]
+
+    def _charge(self, queue: Floats) -> Floats:
+        crowding = self.values["square_weight"] * queue / self.scenario.hot_capacity
+        return queue * (self.values["queue_weight"] * self.period + crowding)
+
+    def _model(self, random: bool, count: int, scratch: bool = True) -> Corridors:
+        key = random, count if scratch else -count
+        if key not in self._models:
+            plain = {"sensor_noise": 0.0, "sensor_delay": 0, "observation": "paper"}
+            arrivals = self.scenario.arrivals if random else "fluid"
+            self._models[key] = Corridors(
+                self.scenario.model_copy(update=plain | {"arrivals": arrivals}), count
+            )
+        return self._models[key]
+
+
+def _lowest_point(prices: Floats, loss: Floats) -> Floats:
+    """In each row, the vertex of the parabola through the best price and its neighbours."""
+    rows, best = np.arange(len(prices)), np.argmin(loss, axis=1)
+    middle = np.clip(best, 1, prices.shape[1] - 2)
+    left, right = (prices[rows, middle + side] - prices[rows, middle] for side in (-1, 1))
+    rise_left, rise_right = (loss[rows, middle + side] - loss[rows, middle] for side in (-1, 1))
+    bend = rise_left * right - rise_right * left
+    inside = (best == middle) & (left < 0) & (right > 0) & (bend > 0)
+    shift = (rise_left * right**2 - rise_right * left**2) / (2 * np.where(inside, bend, 1))
+    return prices[rows, best] + np.where(inside, shift, 0)

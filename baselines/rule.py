@@ -1,0 +1,43 @@
+"""What every pricing rule has: parameters, and the ranges in which `tune` searches them."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from hot_env.errors import HotEnvError, match_name
+from hot_env.policy import Policy
+
+
+class Parameter(NamedTuple):
+    """A default, and the range that is searched on a log scale. With no range it is not searched."""
+
+    default: float
+    low: float | None = None
+    high: float | None = None
+
+
+class Rule(Policy):
+    summary: ClassVar[str]
+    parameters: ClassVar[dict[str, Parameter]] = {}
+    divisors: ClassVar[tuple[str, ...]] = ()  # Parameters that cannot be zero.
+
+    def __init__(self, env: Any, values: Mapping[str, float] | None = None) -> None:
+        self.values = {name: parameter.default for name, parameter in self.parameters.items()}
+        for given, value in (values or {}).items():
+            if not self.parameters:
+                raise HotEnvError(f"This rule has no parameters. Remove {given!r}.")
+            name = match_name(given, self.parameters, "parameter")
+            least = 1e-9 if name in self.divisors else 0
+            is_number = isinstance(value, int | float | np.number) and not isinstance(value, bool)
+            if not (is_number and least <= value <= 1e9):
+                raise HotEnvError(
+                    f"Parameter {name} is {value!r}. It must be a number from {least:g} to 1e9."
+                )
+            self.values[name] = float(value)
+        super().__init__(env)
+
+    @property
+    def period(self) -> float:
+        """The price period Δ, in minutes."""
+        return self.scenario.price_period_s / 60

@@ -1,0 +1,48 @@
+"""Tolls that ignore the traffic."""
+
+import numpy as np
+
+from baselines.rule import Parameter, Rule
+from hot_env.policy import Floats, Memory
+
+_PRICE = Parameter(2.0, 0.01, 30.0)
+_SLOTS = 12
+
+
+class Fixed(Rule):
+    summary = "the best constant price"
+    parameters = {"price": _PRICE}  # noqa: RUF012
+
+    def price(self, memory: Memory, obs: Floats) -> float:
+        return self.values["price"]
+
+
+class TimeOfDay(Rule):
+    """Prices at twelve evenly spaced times from the episode's start to its end, joined by straight lines."""
+
+    summary = "the best schedule of prices"
+    remembers = ("periods",)
+    parameters = {f"price_{slot:02}": _PRICE for slot in range(1, _SLOTS + 1)}  # noqa: RUF012
+
+    def observe(self, memory: Memory, obs: Floats) -> None:
+        memory["periods"] += 1
+
+    def price(self, memory: Memory, obs: Floats) -> Floats:
+        times = np.linspace(0, max(self.scenario.periods - 1, 1), _SLOTS)
+        return np.interp(memory["periods"], times, list(self.values.values()))
+
+
+class HovOnly(Rule):
+    """A price is the only lever, so this posts the highest. Under a cap, some drivers may pay even that."""
+
+    summary = "keeps solo drivers out, as far as the highest price can"
+
+    def price(self, memory: Memory, obs: Floats) -> float:
+        return self.scenario.max_price
+
+
+class Free(Rule):
+    summary = "no toll"
+
+    def price(self, memory: Memory, obs: Floats) -> float:
+        return 0.0

@@ -1,0 +1,65 @@
+"""Estimate the drivers first and price second, after Yin and Lou (2009)."""
+
+from typing import Any
+
+import numpy as np
+
+from baselines.integral import log_odds_against
+from baselines.rule import Parameter, Rule
+from hot_env.policy import Floats, Memory
+
+
+class SelfLearning(Rule):
+    """A Kalman filter fits ln((q2 − q3)/q3) = α·u − β·w + γ, and the price inverts that to fill the lane.
+
+    It aims at `fill` of the capacity, less what would clear the HOT queue in `clearing_min`.
+    """
+
+    summary = "fits a logit model with a Kalman filter and inverts it"
+    sees = "detectors"
+    remembers = ("hov", "sov")
+    parameters = {  # noqa: RUF012
+        "alpha": Parameter(1.0, 0.1, 30.0),
+        "value_of_time": Parameter(0.5, 0.05, 3.0),
+        "first_price": Parameter(0.5, 0.005, 5.0),
+        "prior_variance": Parameter(1.0, 1e-3, 1e3),
+        "drift_variance": Parameter(0.01, 1e-7, 10.0),  # For each minute, in units of the reading's variance.
+        "offset_variance": Parameter(1.0, 1e-3, 1e3),  # γ's two variances, as a multiple of the others'.
+        "fill": Parameter(1.0, 0.7, 1.1),
+        "clearing_min": Parameter(3.0, 0.1, 100.0),
+        "smoothing_min": Parameter(1.0, 0.01, 60.0),
+    }
+    divisors = ("alpha", "clearing_min", "smoothing_min")
+
+    def _memory_fields(self) -> list[Any]:
+        return [*super()._memory_fields(), ("fit", np.float64, 3), ("covariance", np.float64, (3, 3))]
+
+    def _spread(self) -> Floats:
+        return np.diag([1.0, 1.0, self.values["offset_variance"]])
+
+    def begin(self, memory: Memory, obs: Floats) -> None:
+        memory["fit"] = self.values["alpha"], self.values["alpha"] * self.values["value_of_time"], 0.0
+        memory["covariance"] = self.values["prior_variance"] * self._spread()
+
+    def observe(self, memory: Memory, obs: Floats) -> None:
+        hov, sov, paying, saving, price = obs[:, 3:].T
+        weight = np.where(memory["sov"] > 0, 1 - np.exp(-self.period / self.values["smoothing_min"]), 1.0)
+        memory["hov"] += weight * (hov - memory["hov"])
+        memory["sov"] += weight * (sov - memory["sov"])
+
+        inputs = np.column_stack([price, -saving, np.ones(len(obs))])
+        covariance = memory["covariance"] + self.values["drift_variance"] * self.period * self._spread()
+        along = np.einsum("nij,nj->ni", covariance, inputs)
+        variance = 1 + np.maximum(np.einsum("ni,ni->n", inputs, along), 0)
+        gain = along * ((sov > 0) / variance)[:, None]  # A period with no solo driver says nothing.
+        surprise = log_odds_against(paying, sov) - np.einsum("ni,ni->n", inputs, memory["fit"])
+        memory["fit"] += gain * surprise[:, None]
+        memory["fit"][:, 0] = np.maximum(memory["fit"][:, 0], 0.05)  # A higher price must deter.
+        memory["covariance"] = covariance - gain[:, :, None] * along[:, None, :]
+
+    def price(self, memory: Memory, obs: Floats) -> Floats:
+        alpha, beta, gamma = memory["fit"].T
+        clearing = obs[:, 0] / self.values["clearing_min"]
+        room = self.values["fill"] * self.scenario.hot_capacity - memory["hov"] - clearing
+        inverted = (log_odds_against(room, memory["sov"]) + beta * obs[:, 2] - gamma) / alpha
+        return np.where(memory["sov"] > 0, inverted, self.values["first_price"])

@@ -1,0 +1,130 @@
+"""Searching a rule's parameters: a space-filling sample, then CMA-ES, all on a log scale."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from baselines.catalog import RULES
+from baselines.gains import Gains, shipped_gains
+from hot_env.errors import HotEnvError, match_name
+from hot_env.evaluation import evaluate
+from hot_env.jobs import Progress, Workers, quiet
+from hot_env.plant import Corridors
+from hot_env.policy import Floats
+from hot_env.scenario import Scenario, ScenarioLike, load_scenario
+from hot_env.scenario.files import is_base_task
+from hot_env.tasks import DEFAULT_TASK, VALIDATION_SEEDS, training_seed
+
+_POPULATION = 16
+_SCOUTS_PER_PARAMETER = 16
+_FINALISTS = 6
+
+
+def tunable(name: str) -> str:
+    """The rule that `name` means, if it has anything to tune."""
+    name = match_name(name, RULES, "rule")
+    if not RULES[name].parameters:
+        others = ", ".join(other for other, rule in RULES.items() if rule.parameters)
+        raise HotEnvError(f"{name} has no parameters to tune. Choose from: {others}.")
+    return name
+
+
+def tune(
+    name: str,
+    task: ScenarioLike = DEFAULT_TASK,
+    *,
+    generations: int = 60,
+    episodes: int = 512,
+    seed: int = 0,
+    workers: Workers | None = None,
+    progress: Progress = quiet,
+) -> Gains:
+    """The parameters of the rule `name` with the best mean return on `task`. `baselines.make` takes them.
+
+    Each generation meets `episodes` new training episodes, and the winner among the last generations is
+    chosen on validation episodes.
+    """
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        from cmaes import CMA
+    from scipy.stats import qmc
+
+    name = tunable(name)
+    if generations < 1:
+        raise HotEnvError(f"generations is {generations}. It must be 1 or more.")
+    scenario = load_scenario(task).for_training()
+    search = _Search(name, scenario, workers or Workers())
+    size, first_seed = len(search.names), training_seed(seed)
+
+    starts = [search.point({})]
+    shipped = shipped_gains(name, scenario.base)
+    if shipped and not is_base_task(scenario):  # A task's own shipped values must not feed their remaking.
+        starts.append(search.point(shipped.parameters))
+    count = min(_SCOUTS_PER_PARAMETER * size, _POPULATION * generations)
+    scouts = [*starts, *qmc.LatinHypercube(size, seed=seed).random(count)]
+    best = scouts[int(np.argmin(search.losses(scouts, episodes, first_seed)))]
+
+    # The optimiser needs two dimensions at least, so a lone parameter gets an idle partner.
+    mean = np.resize(np.clip(best, 0.01, 0.99), max(size, 2))
+    bounds = np.tile([0.0, 1.0], (len(mean), 1))
+    optimiser = CMA(mean, 0.12, bounds=bounds, seed=seed, population_size=_POPULATION)
+    finalists = []
+    for generation in range(1, generations + 1):
+        points = [optimiser.ask() for _ in range(_POPULATION)]
+        losses = search.losses(points, episodes, first_seed + generation * episodes)
+        optimiser.tell(list(zip(points, losses, strict=True)))
+        finalists.append(np.clip(optimiser.mean, 0, 1))
+        progress(f"Tuning {name} on {scenario.name}", generation / generations, f"loss {min(losses):.4g}")
+
+    finalists = [*finalists[::-2][:_FINALISTS], best, *starts]
+    losses = search.losses(finalists, 4 * episodes, VALIDATION_SEEDS)
+    return Gains(
+        policy=name,
+        task=scenario.name,
+        price_period_s=scenario.price_period_s,
+        trained_days=scenario.days,
+        search={
+            "generations": generations,
+            "episodes": episodes,
+            "seed": seed,
+            "objective": scenario.objective,
+            "validation_loss": float(f"{min(losses):.5g}"),
+        },
+        parameters=search.values(finalists[int(np.argmin(losses))]),
+    )
+
+
+@dataclass
+class _Search:
+    """A rule's searched parameters as points of the unit cube."""
+
+    rule: str
+    scenario: Scenario
+    workers: Workers
+
+    def __post_init__(self) -> None:
+        self._searched = {
+            name: one for name, one in RULES[self.rule].parameters.items() if one.low is not None
+        }
+        self.names = list(self._searched)
+        self._low, self._high = np.log([(one.low, one.high) for one in self._searched.values()]).T
+
+    def point(self, values: dict[str, float]) -> Floats:
+        chosen = [values.get(name, one.default) for name, one in self._searched.items()]
+        return (np.log(chosen) - self._low) / (self._high - self._low)
+
+    def values(self, point: Floats) -> dict[str, float]:
+        found = np.exp(self._low + point[: len(self.names)] * (self._high - self._low))
+        return {name: float(f"{value:.5g}") for name, value in zip(self.names, found, strict=True)}
+
+    def losses(self, points: list[Any], episodes: int, seed: int) -> list[float]:
+        jobs = [(self.rule, self.values(point), self.scenario, episodes, seed) for point in points]
+        return self.workers.map(_loss, jobs)
+
+
+def _loss(rule: str, values: dict[str, float], scenario: Scenario, episodes: int, seed: int) -> float:
+    env = Corridors(scenario.model_copy(update={"observation": "detectors"}), 1)
+    episodes = episodes if scenario.is_random else 1
+    return -evaluate(RULES[rule](env, values), scenario, episodes, seed).mean("reward")

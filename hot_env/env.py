@@ -1,0 +1,126 @@
+"""The single environment."""
+
+from typing import TYPE_CHECKING, Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.error import ResetNeeded
+from numpy.typing import NDArray
+
+from hot_env import interface
+from hot_env.plant import Corridors
+from hot_env.plant.layout import INFO
+from hot_env.scenario.files import ScenarioLike, resolve
+from hot_env.tasks import DEFAULT_TASK
+
+if TYPE_CHECKING:
+    from hot_env.rendering import Display
+
+Array = NDArray[np.float32]
+
+
+class HotLaneEnv(gym.Env[Array, Array]):
+    """Set the toll of a high-occupancy-toll (HOT) lane, without knowing what drivers will pay.
+
+    Carpools (HOV) ride the HOT lane free. Solo drivers (SOV) queue on the general-purpose (GP) lanes or
+    pay to join them. The aim is a HOT lane that is full but has no queue.
+
+    ## Action
+
+    `[price]` in dollars, held for one price period. It is clipped to 0..`max_price` and rounded half up
+    to `price_tick`.
+
+    ## Observation
+
+    | Index | Value                                                      | Unit    |
+    |-------|------------------------------------------------------------|---------|
+    | 0     | HOT queue λ1, at the end of the period                     | veh     |
+    | 1     | Residual capacity ζ = C1 − q1 − q3, mean; 0 after `reset`  | veh/min |
+    | 2     | Time saving w = λ2/C2 − λ1/C1, at the end of the period    | min     |
+
+    `observation="detectors"` appends the period's mean HOV, SOV and paying flows (q1, q2, q3), its mean
+    time saving, and the posted price.
+
+    ## Reward
+
+    Minus the period's cost, in vehicles: `queueing` on the HOT lane, plus `waste`, the HOT capacity left
+    unused while someone on the GP lanes could have used it. `objective="delay"` gives minus the queueing
+    time of both lane groups instead, and `objective="revenue"` the dollars taken.
+
+    `info` has the period's true `price`, `queueing`, `waste`, `delay`, `revenue`, `hov_flow`, `sov_flow`
+    and `paying_flow`, and `hot_queue` and `gp_queue` at its end.
+
+    ## Start and end
+
+    `reset` draws the drivers, the demand and any incident. For one seed they, the arrivals and the sensor
+    noise are the same whatever prices are posted. An episode is truncated at `duration_min`, and never
+    terminates.
+
+    ## Arguments
+
+    `scenario` is a `Scenario` or the path of a TOML file, and stands in for `task`. `render_mode` is
+    "rgb_array" or "human". Any other keyword overrides that field of the scenario.
+    """
+
+    metadata = {"render_modes": ["human", "rgb_array"], "render_fps": 10}  # noqa: RUF012
+
+    def __init__(
+        self,
+        scenario: ScenarioLike | None = None,
+        render_mode: str | None = None,
+        task: str = DEFAULT_TASK,
+        **overrides: Any,
+    ) -> None:
+        self.scenario = resolve(scenario, task, overrides)
+        self.observation_space = interface.observation_space(self.scenario)
+        self.action_space = interface.action_space(self.scenario)
+        self.render_mode = interface.check_render_mode(render_mode, self.metadata["render_modes"])
+        self._corridors = Corridors(self.scenario, 1)
+        self._seeded = self._running = False
+        self._display: Display | None = None
+        if render_mode:
+            from hot_env.rendering import Display
+
+            self._display = Display(self.scenario)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        if seed is not None:
+            self._corridors.seed(interface.seed_run(seed, 1))
+            super().reset(seed=int(seed))
+        elif not self._seeded:
+            self._corridors.seed(self.np_random.integers(interface.SEED_RANGE, size=1))
+        self._seeded = self._running = True
+        obs = self._corridors.reset(np.ones(1, np.bool_))
+        if self._display:
+            self._display.clear()
+            self._show()
+        return obs[0], {}
+
+    def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        if not self._running:
+            raise ResetNeeded(
+                "There is no episode under way. Call reset() before step(), and after each end."
+            )
+        prices = interface.as_numbers(action, (1,))
+        obs, report, _, finished = self._corridors.step(prices, interface.REPORT_ROWS)
+        reward, *values = report.ravel().tolist()
+        info = dict(zip(INFO, values))  # noqa: B905 (`strict` costs a twentieth of a step)
+        self._running = not finished
+        if self._display:
+            self._display.add(info)
+            self._show()
+        return obs[0], reward, False, finished > 0, info
+
+    def render(self) -> Any:
+        """The current picture under "rgb_array". Under "human", `reset` and `step` show it themselves."""
+        return self._display.frame() if self._display and self.render_mode == "rgb_array" else None
+
+    def _show(self) -> None:
+        if self._display and self.render_mode == "human":
+            self._display.show(self.metadata["render_fps"])
+
+    def close(self) -> None:
+        if self._display:
+            self._display.close()

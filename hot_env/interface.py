@@ -1,0 +1,86 @@
+"""What the single and the vector env share: spaces, and checks on seeds and actions."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
+
+from hot_env.errors import HotEnvError
+from hot_env.plant import Corridors
+from hot_env.plant.layout import INFO, OBSERVATIONS, SENSOR_LIMIT
+from hot_env.scenario import Scenario
+
+REPORT_ROWS = 1 + len(INFO)  # The reward, then `info`.
+SEED_RANGE = 2**63
+
+
+def observation_space(scenario: Scenario) -> spaces.Box:
+    size = OBSERVATIONS[scenario.observation]
+    low = np.array([0, -1, -1, 0, 0, 0, -1, 0], np.float32)[:size] * np.float32(SENSOR_LIMIT)
+    return spaces.Box(low, np.full(size, SENSOR_LIMIT, np.float32), dtype=np.float32)
+
+
+def action_space(scenario: Scenario) -> spaces.Box:
+    highest = scenario.max_price if scenario.max_price < float(np.finfo(np.float32).max) else np.inf
+    return spaces.Box(0.0, highest, (1,), np.float32)
+
+
+def as_numbers(action: Any, shape: tuple[int, ...]) -> NDArray[np.float64]:
+    """An action of the given shape, as a new flat array."""
+    try:
+        numbers = np.array(action, np.float64, order="C")
+    except (TypeError, ValueError) as error:
+        raise HotEnvError(f"The action must be an array of numbers with shape {shape}: {error}") from None
+    if numbers.shape != shape:
+        raise HotEnvError(f"The action has shape {numbers.shape}. Pass an array of shape {shape}.")
+    return numbers if len(shape) == 1 else numbers.reshape(-1)
+
+
+def check_seed(seed: Any) -> int:
+    """A seed as the plant stores it."""
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise HotEnvError(f"seed is {seed!r}. It must be a whole number, 0 or more.")
+    return int(seed) % SEED_RANGE
+
+
+def seed_run(first: Any, count: int) -> NDArray[np.int64]:
+    """The seeds first, first + 1, ..."""
+    seeds = np.uint64(check_seed(first)) + np.arange(count, dtype=np.uint64)
+    return (seeds % np.uint64(SEED_RANGE)).astype(np.int64)
+
+
+def check_render_mode(mode: str | None, modes: list[str]) -> str | None:
+    if mode is not None and mode not in modes:
+        raise HotEnvError(f"render_mode is {mode!r}. Choose from: {', '.join(modes)}.")
+    return mode
+
+
+def scenario_of(env: Any) -> Scenario:
+    """The scenario behind a Gymnasium env, single or vector, or a Stable-Baselines3 `VecEnv`."""
+    if isinstance(env, Scenario):
+        return env
+    inner = getattr(env, "unwrapped", env)
+    if isinstance(getattr(inner, "scenario", None), Scenario):
+        return inner.scenario
+    try:
+        return inner.get_attr("scenario")[0]
+    except AttributeError:
+        raise HotEnvError(f"Expected a hot-env environment, as from gym.make, not {env!r}.") from None
+
+
+def corridors_of(env: Any) -> list[Corridors]:
+    """The hidden state behind an env that runs in this process, in the order of its sub-envs."""
+    inner = getattr(env, "unwrapped", env)
+    if isinstance(inner, Corridors):
+        return [inner]
+    if hasattr(inner, "_corridors"):
+        return [inner._corridors]
+    if hasattr(inner, "envs"):  # Gymnasium's SyncVectorEnv, or Stable-Baselines3's DummyVecEnv.
+        return [corridors for one in inner.envs for corridors in corridors_of(one)]
+    if hasattr(inner, "env"):  # Our Stable-Baselines3 adapter.
+        return corridors_of(inner.env)
+    raise HotEnvError(
+        "This policy reads the env's hidden state, so it needs an env in this process. "
+        "Pass one from gym.make or gym.make_vec."
+    )

@@ -1,0 +1,86 @@
+"""What a period's sums become: the true report, and the sensors' observation."""
+
+from typing import Any
+
+from hot_env.plant import layout
+from hot_env.plant.draws import SENSOR, normal
+from hot_env.plant.jit import compiled, inline
+from hot_env.plant.layout import SENSOR_LIMIT
+from hot_env.plant.maths import larger, smaller
+
+_INFO_ROWS = 1 + len(layout.INFO)
+
+
+@inline
+def _put(report: Any, row: int, first: int, values: Any, lanes: int) -> None:
+    target = report[row, first:]
+    for i in range(lanes):
+        target[i] = values[i]
+
+
+@compiled
+def write_report(tile: Any, work: Any, road: Any, report: Any, first: int, lanes: int) -> None:
+    """Turn the sums of flows into means, and write as many of `layout.REPORT`'s rows as `report` has."""
+    objective = road.objective
+    for i in range(lanes):
+        work.revenue[i] = work.price[i] * work.paying_sum[i]
+        cost, delay, revenue = work.queueing[i] + work.waste[i], work.delay[i], work.revenue[i]
+        work.reward[i] = (
+            revenue if objective == layout.REVENUE else 0.0 - (delay if objective == layout.DELAY else cost)
+        )
+        per_minute = 1 / larger(work.minutes[i], 1e-100)
+        work.hov_sum[i] *= per_minute
+        work.sov_sum[i] *= per_minute
+        work.paying_sum[i] *= per_minute
+        work.served_sum[i] *= per_minute
+        work.free_sum[i] *= per_minute
+        work.saving_sum[i] *= per_minute
+    _put(report, 0, first, work.reward, lanes)
+    _put(report, 1, first, work.price, lanes)
+    _put(report, 2, first, work.queueing, lanes)
+    _put(report, 3, first, work.waste, lanes)
+    _put(report, 4, first, work.delay, lanes)
+    _put(report, 5, first, work.revenue, lanes)
+    _put(report, 6, first, work.hov_sum, lanes)
+    _put(report, 7, first, work.sov_sum, lanes)
+    _put(report, 8, first, work.paying_sum, lanes)
+    _put(report, 9, first, tile.hot_queue, lanes)
+    _put(report, 10, first, tile.gp_queue, lanes)
+    if len(report) > _INFO_ROWS:
+        _put(report, 11, first, work.served_sum, lanes)
+        _put(report, 12, first, work.free_sum, lanes)
+        _put(report, 13, first, work.saving_sum, lanes)
+        _put(report, 14, first, work.minutes, lanes)
+
+
+@inline
+def _saturated(value: float) -> float:
+    return smaller(larger(value, -SENSOR_LIMIT), SENSOR_LIMIT)
+
+
+@compiled
+def read_sensors(tile: Any, work: Any, road: Any, obs: Any, lanes: int) -> None:
+    """Write [λ1, ζ, w], then [q1, q2, q3, mean w, price] if `obs` has room. The sums are means by now."""
+    nominal, width = road.hot_capacity, obs.shape[1]
+    for i in range(lanes):
+        residual = nominal - work.hov_sum[i] - work.paying_sum[i]
+        work.readings[0, i] = _saturated(tile.hot_queue[i])
+        work.readings[1, i] = _saturated(residual if work.minutes[i] > 0 else 0.0)
+        work.readings[2, i] = _saturated(work.time_saving[i])
+    if width > 3:
+        for i in range(lanes):
+            work.readings[3, i] = _saturated(work.hov_sum[i])
+            work.readings[4, i] = _saturated(work.sov_sum[i])
+            work.readings[5, i] = _saturated(work.paying_sum[i])
+            work.readings[6, i] = _saturated(work.saving_sum[i])
+            work.readings[7, i] = _saturated(work.price[i])
+    if road.sensor_noise > 0:
+        for sensor in range(min(width, 7)):
+            signed = sensor in (1, 2, 6)
+            for i in range(lanes):
+                error = road.sensor_noise * normal(tile.key[i], SENSOR + 8 * tile.step[i] + sensor)
+                reading = _saturated(work.readings[sensor, i] * (1 + error))
+                work.readings[sensor, i] = reading if signed else larger(reading, 0.0)
+    for sensor in range(width):
+        for i in range(lanes):
+            obs[i, sensor] = work.readings[sensor, i]

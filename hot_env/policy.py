@@ -1,0 +1,110 @@
+"""The base of every shipped policy: Stable-Baselines3's `predict`, over a batch with memory."""
+
+import copy
+from typing import Any, ClassVar, Literal, Protocol, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from hot_env.errors import HotEnvError
+from hot_env.interface import scenario_of
+from hot_env.plant.kernel import posted_prices
+from hot_env.plant.layout import OBSERVATIONS
+from hot_env.plant.road import price_limits
+
+Floats = NDArray[np.float64]
+Memory = NDArray[Any]  # One record for each env.
+Sees = Literal["paper", "detectors", "truth"]
+SEES = {"paper": "λ1, ζ, w", "detectors": "detectors", "truth": "hidden truth"}
+
+
+class Predictor(Protocol):
+    """Anything that `evaluate` can run."""
+
+    def predict(self, observation: Any, state: Any, episode_start: Any, deterministic: bool) -> Any: ...
+
+
+class Policy:
+    """A pricing policy for one env's scenario. A subclass writes `price`, over a batch of observations.
+
+    One that needs memory names its floats in `remembers`, sets them in `begin` and updates them in
+    `observe`. They start at zero, and `memory["price"]` always holds the price last posted. The object
+    itself keeps nothing between calls, so one policy can serve many episodes at once.
+    """
+
+    sees: Sees = "paper"
+    remembers: ClassVar[tuple[str, ...]] = ()
+    trained_days: tuple[str, ...] = ()  # Days of counts demand that it must not be scored on.
+    notes: tuple[str, ...] = ()  # What a reader of its results should know.
+
+    def __init__(self, env: Any) -> None:
+        self.attach(env)
+
+    def attach(self, env: Any) -> None:
+        """Take what is needed from the env to be priced, or refuse it."""
+        self.scenario = scenario_of(env)
+        if self.sees == "detectors" and self.scenario.observation != "detectors":
+            raise HotEnvError(
+                f'{type(self).__name__} needs the detectors. Make the env with observation="detectors".'
+            )
+
+    def for_env(self, env: Any) -> Self:
+        """The same policy, for another env."""
+        twin = copy.copy(self)
+        twin.attach(env)
+        return twin
+
+    def begin(self, memory: Memory, obs: Floats) -> None:
+        """Fill in the memory from an episode's first observation."""
+
+    def observe(self, memory: Memory, obs: Floats) -> None:
+        """Update the memory with the observation that ends a price period."""
+
+    def price(self, memory: Memory, obs: Floats) -> ArrayLike:
+        """The next price for each row of `obs`, in dollars."""
+        raise NotImplementedError
+
+    def _memory_fields(self) -> list[Any]:
+        return [(name, np.float64) for name in self.remembers]
+
+    def predict(
+        self,
+        observation: ArrayLike,
+        state: tuple[Memory, ...] | None = None,
+        episode_start: ArrayLike | None = None,
+        deterministic: bool = True,
+    ) -> tuple[NDArray[np.float32], tuple[Memory, ...]]:
+        """Prices for one observation or a batch, and the state to pass back in on the next call.
+
+        A `state` of None starts every episode afresh, and `episode_start` those where it is true.
+        """
+        given = np.asarray(observation, np.float64)
+        needed = OBSERVATIONS["detectors" if self.sees == "detectors" else "paper"]
+        if given.ndim not in (1, 2) or given.shape[-1] not in (needed, OBSERVATIONS["detectors"]):
+            raise HotEnvError(
+                f"The observation has shape {given.shape}. Pass the unwrapped env's own, with {needed} values."
+            )
+        obs = np.atleast_2d(given)[:, :needed]
+        if state is None:
+            memory = self._fresh(obs)
+        elif len(state[0]) != len(obs):
+            raise HotEnvError(
+                f"state is for {len(state[0])} envs, not {len(obs)}. Pass None to start afresh."
+            )
+        else:
+            memory = state[0].copy()
+            self.observe(memory, obs)
+            if episode_start is not None and np.any(episode_start):
+                starting = np.broadcast_to(np.asarray(episode_start, np.bool_).ravel(), len(obs))
+                memory[starting] = self._fresh(obs)[starting]
+        cap, ticks = price_limits(self.scenario)
+        action = np.empty((len(obs), 1), np.float32)
+        action[:, 0] = np.minimum(np.maximum(np.ravel(self.price(memory, obs)), 0.0), cap)
+        memory["price"] = posted_prices(action[:, 0].astype(np.float64), cap, ticks)
+        return (action if given.ndim == 2 else action[0]), (memory,)
+
+    def _fresh(self, obs: Floats) -> Memory:
+        fields = [field for field in self._memory_fields() if field[0] != "price"]
+        memory = np.zeros(len(obs), [("price", np.float64), *fields])
+        self.begin(memory, obs)
+        return memory

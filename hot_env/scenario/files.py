@@ -1,0 +1,93 @@
+"""Scenarios by task id, and as TOML files."""
+
+import os
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from hot_env.errors import HotEnvError
+from hot_env.scenario.demand import Counts
+from hot_env.scenario.model import Scenario, changed
+from hot_env.settings import check_version, fold_keys, read_toml, validate
+from hot_env.tasks import DEFAULT_TASK, TASKS, task_id
+
+VERSION = 1
+
+ScenarioLike = Scenario | Mapping[str, Any] | str | os.PathLike[str]
+
+
+def load_scenario(source: ScenarioLike = DEFAULT_TASK, /, **overrides: Any) -> Scenario:
+    """The scenario of a task id, a TOML file or a table of fields, with any fields overridden."""
+    return resolve(source, DEFAULT_TASK, overrides)
+
+
+def resolve(source: ScenarioLike | None, task: str, overrides: Mapping[str, Any]) -> Scenario:
+    """As `load_scenario`; `task` stands in for a missing source, or for its missing `base`."""
+    folder = Path()
+    if isinstance(source, Scenario):
+        scenario = source
+    elif isinstance(source, Mapping):
+        scenario = from_table(source, "scenario", folder, task)
+    elif source is None or (isinstance(source, str) and _is_task_name(source)):
+        scenario = _task(task_id(source or task))
+    elif isinstance(source, str | os.PathLike):
+        path = Path(source)
+        folder = path.parent
+        scenario = from_table({"name": path.stem} | read_toml(path), str(path), folder, task)
+    else:
+        raise HotEnvError(f"scenario should be a task id, a TOML file's path or a Scenario, not {source!r}.")
+    return changed(scenario, overrides, scenario.name, folder)
+
+
+def _is_task_name(text: str) -> bool:
+    return Path(text).name == text and not Path(text).suffix and not Path(text).is_file()
+
+
+@cache
+def _task(task: str) -> Scenario:
+    return validate(Scenario, {"name": task, "base": task} | TASKS[task], task)
+
+
+def from_table(table: Mapping[str, Any], source: str, folder: Path, base: str = DEFAULT_TASK) -> Scenario:
+    values = {"name": "scenario"} | fold_keys(table, source)
+    check_version(values, VERSION, source)
+    try:
+        start = _task(task_id(str(values.get("base", base))))
+    except HotEnvError as error:
+        raise HotEnvError(f"{source}: base: {error}") from None
+    return changed(start, values, source, folder)
+
+
+def to_table(scenario: Scenario) -> dict[str, Any]:
+    """Every field as plain values for TOML. Python functions cannot be stored and leave their names."""
+    table = _plain(scenario.model_dump(exclude={"demand"}))
+    table["demand"] = _plain(scenario.demand.model_dump(mode="json"))
+    if isinstance(scenario.demand, Counts):
+        del table["duration_min"]
+    return {"version": VERSION, "incident": False, "capacity_drop": False} | table
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(inner) for key, inner in value.items() if inner is not None}
+    if isinstance(value, list | tuple):
+        return [_plain(inner) for inner in value]
+    if isinstance(value, str | int | float):
+        return value
+    return f"Python object {getattr(value, '__qualname__', type(value).__qualname__)}"
+
+
+def to_toml(scenario: Scenario) -> str:
+    """A file that gives this scenario back with no other file: counts demand brings its days along."""
+    import tomli_w
+
+    return tomli_w.dumps(to_table(scenario))
+
+
+def is_base_task(scenario: Scenario) -> bool:
+    """Whether the scenario is its base task, apart from its name and what is observed."""
+    task = _task(scenario.base)
+    return all(
+        getattr(scenario, field) == value for field, value in task if field not in ("name", "observation")
+    )

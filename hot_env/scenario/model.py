@@ -1,0 +1,246 @@
+"""The scenario: everything that defines a task, checked and immutable."""
+
+import math
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, Field, field_validator, model_validator
+
+from hot_env.errors import HotEnvError
+from hot_env.limits import MAX_PLANT_STEPS, MAX_VEHICLES_PER_DRAW
+from hot_env.scenario.demand import Constant, Counts, Demand, Peaked
+from hot_env.scenario.drivers import Drivers, Logit, spell_out
+from hot_env.scenario.fields import Lowered, NonNegative, Part, Positive, Range, Varied, VariedLoss, span
+from hot_env.settings import fold_keys, validate
+
+_TAGS = {"demand": "kind", "drivers": "model"}  # The key that says which sort of table each one is.
+
+
+class Incident(Part):
+    """Once an episode, the GP lanes lose a share `loss` of their capacity for a while."""
+
+    start_min: Varied = Range(low=20, high=120)
+    duration_min: Varied = Range(low=10, high=25)
+    loss: VariedLoss = Range(low=0.1, high=0.3)
+
+
+class CapacityDrop(Part):
+    """The HOT lane discharges a share `loss` less while more than `queue` vehicles wait on it."""
+
+    queue: NonNegative = 10.0
+    loss: Annotated[float, Field(ge=0, le=0.99)] = 0.1
+
+
+class Scenario(Part):
+    """A corridor, its traffic and its drivers. The defaults are the paper's logit case.
+
+    Units are minutes, vehicles and dollars; a name that ends in `_s` is in seconds. `base` is the task
+    whose shipped gains and agent this scenario uses, and `name` labels it in results.
+    """
+
+    name: str = "scenario"
+    base: str = "HotLane-v0"
+    hot_capacity: Positive = 30.0
+    gp_capacity: Positive = 30.0
+    duration_min: Positive = 20.0
+    price_period_s: Positive = 0.1
+    plant_step_s: Positive = 0.1
+    max_price: Annotated[float, Field(gt=0, allow_inf_nan=True)] = 30.0
+    price_tick: NonNegative = 0.0
+    initial_hot_queue: NonNegative = 1.0
+    initial_gp_queue: NonNegative = 2.0
+    demand: Annotated[Demand, Field(discriminator="kind")] = Constant()
+    arrivals: Annotated[Literal["fluid", "poisson-rate", "vehicles"], Lowered] = "fluid"
+    drivers: Annotated[Drivers, Field(discriminator="model")] = Logit()
+    incident: Incident | None = None
+    capacity_drop: CapacityDrop | None = None
+    sensor_noise: Annotated[NonNegative, Field(le=10)] = 0.0
+    sensor_delay: Annotated[int, Field(ge=0, le=100_000)] = 0
+    objective: Annotated[Literal["cost", "delay", "revenue"], Lowered] = "cost"
+    observation: Annotated[Literal["paper", "detectors"], Lowered] = "paper"
+
+    @field_validator("demand", "drivers", mode="before")
+    @classmethod
+    def _tagged(cls, value: Any, info: Any) -> Any:
+        value = _table(info.field_name, value)
+        if isinstance(value, dict) and _TAGS[info.field_name] not in value:
+            raise ValueError(f"{_TAGS[info.field_name]} is missing. Add it.")
+        return value
+
+    @field_validator("incident", "capacity_drop", mode="before")
+    @classmethod
+    def _switched(cls, value: Any) -> Any:
+        """TOML has no null: false turns a part off, and true turns it on with its defaults."""
+        return ({} if value else None) if isinstance(value, bool) else value
+
+    @field_validator("max_price", "price_tick", mode="before")
+    @classmethod
+    def _unlimited(cls, value: Any, info: Any) -> Any:
+        return {"max_price": math.inf, "price_tick": 0.0}[info.field_name] if value is None else value
+
+    @field_validator("base")
+    @classmethod
+    def _known_task(cls, value: str) -> str:
+        from hot_env.tasks import task_id
+
+        return task_id(value)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if isinstance(self.demand, Counts):
+            window = len(self.demand.table.hov[0]) * self.demand.table.interval_min
+            if "duration_min" in self.model_fields_set and not math.isclose(self.duration_min, window):
+                raise ValueError(
+                    f"duration_min is {self.duration_min:g}, but counts demand lasts as long as its window, "
+                    f"{window:g} min. Remove duration_min and set demand.window."
+                )
+            object.__setattr__(self, "duration_min", window)
+        spans = {"price_period_s": self.price_period_s, "duration_min": self.duration_min * 60}
+        for field, seconds in spans.items():
+            steps = seconds / self.plant_step_s
+            if steps > MAX_PLANT_STEPS:
+                raise ValueError(
+                    f"{field} is {steps:,.0f} plant steps, over the limit of {MAX_PLANT_STEPS:,}. "
+                    "Shorten it, or lengthen plant_step_s."
+                )
+            if not math.isclose(steps, round(steps), rel_tol=1e-9):
+                raise ValueError(
+                    f"{field} ({getattr(self, field):g}) is not a whole number of plant steps of "
+                    f"{self.plant_step_s:g} s. Change it, or choose a plant_step_s that divides it."
+                )
+        if self.price_tick > self.max_price:
+            raise ValueError(f"price_tick ({self.price_tick:g}) is above max_price. Lower it.")
+        self._check_draws()
+        return self
+
+    def _check_draws(self) -> None:
+        if self.arrivals == "fluid":
+            return
+        if isinstance(self.demand, Counts):
+            rate = max(max(day) for day in self.demand.table.hov + self.demand.table.sov)
+        elif isinstance(self.demand, Peaked):
+            total = span(self.demand.load).high * (self.hot_capacity + self.gp_capacity)
+            rate = max(total, span(self.demand.hov).high)
+        else:
+            rate = max(span(self.demand.hov).high, span(self.demand.sov).high)
+        mean = rate * (self.plant_step_s / 60 if self.arrivals == "vehicles" else 1)
+        if mean > MAX_VEHICLES_PER_DRAW:
+            cure = "shorten plant_step_s" if self.arrivals == "vehicles" else 'use "vehicles"'
+            raise ValueError(
+                f"arrivals = {self.arrivals!r} would draw {mean:,.0f} vehicles at once, over the limit of "
+                f"{MAX_VEHICLES_PER_DRAW}. Check that demand is in veh/min, or {cure}."
+            )
+
+    @property
+    def steps_per_period(self) -> int:
+        return round(self.price_period_s / self.plant_step_s)
+
+    @property
+    def plant_steps(self) -> int:
+        """Plant steps in an episode."""
+        return round(self.duration_min * 60 / self.plant_step_s)
+
+    @property
+    def periods(self) -> int:
+        """Price periods, and so env steps, in an episode. The last may be short."""
+        return -(-self.plant_steps // self.steps_per_period)
+
+    @property
+    def is_random(self) -> bool:
+        """Whether episodes can differ from each other."""
+        values = [value for part in (self.demand, self.drivers, self.incident or ()) for _, value in part]
+        drawn = self.drivers.model == "drawn" or any(isinstance(value, Range) for value in values)
+        return drawn or self.arrivals != "fluid" or self.sensor_noise > 0 or len(self.days) > 1
+
+    @property
+    def days(self) -> tuple[str, ...]:
+        """The dates of counts demand; empty for any other."""
+        return self.demand.table.dates if isinstance(self.demand, Counts) else ()
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was dropped from, or filled in, the files of counts demand."""
+        return self.demand.table.notes if isinstance(self.demand, Counts) else ()
+
+    def replace(self, **changes: Any) -> "Scenario":
+        """A checked copy with some fields changed.
+
+        A dict, or a dotted name such as `demand.hov`, changes only the keys that it gives, unless it
+        names another kind of demand or another driver model.
+        """
+        return changed(self, changes, self.name, Path())
+
+    def for_training(self) -> "Scenario":
+        """The scenario to tune or train on: with counts demand, every other day from the first."""
+        if len(self.days) == 1:
+            raise HotEnvError(
+                f"{self.name} has one usable day, so nothing would be left to score on. "
+                "Add days to demand before tuning or training."
+            )
+        return self.without_days(self.days[1::2])
+
+    def without_days(self, days: Collection[str]) -> "Scenario":
+        """The scenario less some days of its counts demand."""
+        if not isinstance(self.demand, Counts) or not days:
+            return self
+        kept = set(self.days) - set(days)
+        if not kept:
+            raise HotEnvError(
+                f"Every day of {self.name} was used for tuning or training. Add other days to score on."
+            )
+        return self.model_copy(update={"demand": self.demand.only(kept)})
+
+
+def changed(scenario: Scenario, changes: Mapping[str, Any], source: str, folder: Path) -> Scenario:
+    """`scenario` with `changes` made. Errors name `source`, and count files are sought in `folder`."""
+    if not changes:
+        return scenario
+    values = dict(scenario)
+    given = _nested(fold_keys(changes, source), source)
+    for name, value in given.items():
+        values[name] = _merged(name, values.get(name), value)
+    demand = values["demand"]
+    kind = demand.get("kind") if isinstance(demand, dict) else getattr(demand, "kind", None)
+    if kind == "counts" and "duration_min" not in given:
+        del values["duration_min"]
+    return validate(Scenario, values, source, {"folder": folder})
+
+
+def _nested(changes: dict[str, Any], source: str) -> dict[str, Any]:
+    """Turn {"demand.hov": 5} into {"demand": {"hov": 5}}."""
+    nested = {name: _table(name, value) for name, value in changes.items() if "." not in name}
+    for name, value in changes.items():
+        table, dot, key = name.partition(".")
+        if dot:
+            if not isinstance(nested.setdefault(table, {}), dict):
+                raise HotEnvError(f"{source}: {name} clashes with the value given for {table}. Keep one.")
+            nested[table][key] = value
+    return nested
+
+
+def _table(name: str, value: Any) -> Any:
+    """A part as a fresh table, with its keys and its tag in standard spelling."""
+    if name == "drivers":
+        value = spell_out(value)
+    elif name == "demand" and isinstance(value, str):
+        value = {"kind": value}
+    if not isinstance(value, Mapping):
+        return value
+    table, tag = fold_keys(value, name), _TAGS.get(name, "")
+    if isinstance(table.get(tag), str):
+        table[tag] = table[tag].strip().lower().replace("_", "-")
+    return table
+
+
+def _merged(name: str, old: Any, new: Any) -> Any:
+    if not (isinstance(old, BaseModel) and isinstance(new, dict)):
+        return new
+    kept, tag = dict(old), _TAGS.get(name, "")
+    if new.get(tag, kept.get(tag)) != kept.get(tag):
+        return new
+    if "recorded" in kept:
+        kept["recorded"] = None  # Other options mean other days: read the files again.
+    if "distribution" in new:
+        kept.pop("parameters", None)
+    return kept | new

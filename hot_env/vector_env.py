@@ -1,0 +1,148 @@
+"""The native vector environment."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+from numpy.typing import NDArray
+
+from hot_env import interface
+from hot_env.errors import HotEnvError
+from hot_env.plant.corridors import Corridors, Flags, Floats, Observations
+from hot_env.plant.layout import INFO
+from hot_env.scenario.files import ScenarioLike, resolve
+from hot_env.tasks import DEFAULT_TASK
+
+if TYPE_CHECKING:
+    from hot_env.rendering import Display
+
+_MASKS = tuple(f"_{name}" for name in INFO)
+
+
+class HotLaneVectorEnv(VectorEnv[Any, Any, Any]):
+    """Many `HotLaneEnv`s stepped by one kernel call. Env i under seed s is the single env under s + i.
+
+    It takes the single env's arguments, Gymnasium's `autoreset_mode` (an `AutoresetMode` or its value),
+    and `threads`, which changes the speed and never the results.
+    """
+
+    metadata = {"render_modes": ["rgb_array"], "render_fps": 10, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: ScenarioLike | None = None,
+        render_mode: str | None = None,
+        task: str = DEFAULT_TASK,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        threads: int = 1,
+        **overrides: Any,
+    ) -> None:
+        self.scenario = resolve(scenario, task, overrides)
+        self._corridors = Corridors(self.scenario, num_envs, threads)
+        self.num_envs = self._corridors.count
+        try:
+            self.autoreset_mode = AutoresetMode(autoreset_mode)
+        except ValueError:
+            choices = ", ".join(mode.value for mode in AutoresetMode)
+            raise HotEnvError(f"autoreset_mode is {autoreset_mode!r}. Choose from: {choices}.") from None
+        self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
+        self.render_mode = interface.check_render_mode(render_mode, self.metadata["render_modes"])
+        self.single_observation_space = interface.observation_space(self.scenario)
+        self.single_action_space = interface.action_space(self.scenario)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._obs: Observations | None = None  # Kept for a reset of only some envs.
+        self._waiting: Flags | None = None  # The envs that have ended and are not yet reset, if any.
+        self._displays: list[Display] = []
+        if render_mode:
+            from hot_env.rendering import Display
+
+            self._displays = [Display(self.scenario) for _ in range(self.num_envs)]
+
+    def reset(
+        self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observations, dict[str, Any]]:
+        """Reset every env, or only those of `options["reset_mask"]`."""
+        chosen = np.array((options or {}).get("reset_mask", np.ones(self.num_envs, np.bool_)))
+        if chosen.shape != (self.num_envs,) or chosen.dtype != np.bool_:
+            raise HotEnvError(f"reset_mask must be a boolean array of shape ({self.num_envs},).")
+        if self._obs is None and not chosen.all():
+            raise ResetNeeded("Reset every env once before using reset_mask.")
+        self._seed(seed, chosen)
+        obs = np.empty(self.observation_space.shape or (), np.float32) if self._obs is None else self._obs
+        self._restart(chosen, obs)
+        if self._waiting is not None:
+            self._waiting = waiting if (waiting := self._waiting & ~chosen).any() else None
+        self._obs = obs
+        return obs.copy(), {}
+
+    def _seed(self, seed: int | Sequence[int | None] | None, chosen: Flags) -> None:
+        if isinstance(seed, Sequence | np.ndarray):
+            if len(seed) != self.num_envs:
+                raise HotEnvError(f"seed has {len(seed)} entries. Give one for each of {self.num_envs} envs.")
+            seeds = np.array([0 if one is None else interface.check_seed(one) for one in seed], np.int64)
+            chosen = chosen & np.array([one is not None for one in seed])
+        elif seed is not None:
+            seeds = interface.seed_run(seed, self.num_envs)
+            super().reset(seed=int(seed))
+        if self._obs is None:
+            self._corridors.seed(self.np_random.integers(interface.SEED_RANGE, size=self.num_envs))
+        if seed is not None:
+            self._corridors.seed(seeds, chosen)
+
+    def _restart(self, chosen: Flags, obs: Observations) -> None:
+        np.copyto(obs, self._corridors.reset(chosen), where=chosen[:, None])
+        for index, display in enumerate(self._displays):
+            if chosen[index]:
+                display.clear()
+
+    def step(self, actions: NDArray[Any]) -> tuple[Observations, Floats, Flags, Flags, dict[str, Any]]:
+        waiting = self._waiting
+        if self._obs is None:
+            raise ResetNeeded("There is no episode under way. Call reset() before step().")
+        if waiting is not None and self.autoreset_mode is AutoresetMode.DISABLED:
+            raise ResetNeeded(
+                f"Env {np.argmax(waiting)} has ended and autoreset is disabled. "
+                'Call reset(options={"reset_mask": truncated}) before step().'
+            )
+        prices = interface.as_numbers(actions, (self.num_envs, 1))
+        obs, report, ended, finished = self._corridors.step(prices, interface.REPORT_ROWS)
+        for index, display in enumerate(self._displays):
+            display.add(dict(zip(INFO, report[1:, index], strict=True)))
+        if waiting is not None:  # These stood still for this step, and start afresh.
+            self._restart(waiting, obs)
+            ended &= ~waiting
+            finished = int(ended.sum())
+            info = _info(report, ~waiting)
+        elif finished and self.autoreset_mode is AutoresetMode.SAME_STEP:
+            final = np.full(self.num_envs, None, object)
+            final[ended] = np.fromiter(obs[ended], object, finished)
+            info = _info(report, ~ended) | {
+                "final_obs": final,
+                "_final_obs": ended.copy(),
+                "final_info": _info(report, ended),
+                "_final_info": ended.copy(),
+            }
+            self._restart(ended, obs)
+            finished = 0
+        else:
+            info = dict(zip(INFO, report[1:], strict=True))
+            info.update(zip(_MASKS, np.ones((len(INFO), self.num_envs), np.bool_), strict=True))
+        self._waiting = ended.copy() if finished else None
+        self._obs[:] = obs
+        return obs, report[0], np.zeros(self.num_envs, np.bool_), ended, info
+
+    def render(self) -> Any:
+        return tuple(display.frame() for display in self._displays) or None
+
+
+def _info(report: Floats, present: Flags) -> dict[str, Any]:
+    """The info of only some envs, as Gymnasium's own vector envs would gather it."""
+    if not present.any():
+        return {}
+    info: dict[str, Any] = dict(zip(INFO, np.where(present, report[1:], 0.0), strict=True))
+    return info | {mask: present.copy() for mask in _MASKS}

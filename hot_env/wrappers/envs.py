@@ -1,0 +1,160 @@
+"""The stages as Gymnasium wrappers, for single and for vector envs."""
+
+from typing import Any, ClassVar
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
+from gymnasium.vector.utils import batch_space
+
+from hot_env.errors import HotEnvError
+from hot_env.interface import as_numbers, observation_space, scenario_of
+from hot_env.policy import Memory
+from hot_env.settings import validate
+from hot_env.wrappers.stages import CompressRewardStage, HistoryStage, RelativePriceStage, Settings, Stage
+
+
+def _make_stage(wrapper: Any, env: Any, space: gym.Space[Any], settings: dict[str, Any]) -> Stage:
+    name, scenario = type(wrapper).__name__, scenario_of(env)
+    stage: Stage = wrapper.stage_type(scenario, validate(Settings, settings, name))
+    if stage.fields and space != observation_space(scenario):
+        raise HotEnvError(
+            f"{name} needs the env's own observations. Apply it before wrappers that change them."
+        )
+    return stage
+
+
+def _fresh(stage: Stage, obs: Any) -> Memory:
+    memory = np.zeros(len(obs), stage.fields)
+    stage.begin(memory, obs.astype(np.float64))
+    return memory
+
+
+def _started(memory: Memory | None) -> Memory:
+    if memory is None:
+        raise ResetNeeded("There is no episode under way. Call reset() before step().")
+    return memory
+
+
+class _Single(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+    stage_type: ClassVar[type[Stage]]
+
+    def __init__(self, env: gym.Env[Any, Any], **settings: Any) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self, **settings)
+        gym.Wrapper.__init__(self, env)
+        self._stage = _make_stage(self, env, env.observation_space, settings)
+        self.observation_space = self._stage.observation_space or env.observation_space
+        self.action_space = self._stage.action_space or env.action_space
+        self._memory: Memory | None = None
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
+        obs, info = self.env.reset(seed=seed, options=options)
+        self._memory = _fresh(self._stage, obs[None])
+        return self._stage.observation(self._memory, obs[None])[0], info
+
+    def step(self, action: Any) -> Any:
+        stage, memory = self._stage, _started(self._memory)
+        if stage.action_space:
+            action = stage.action(memory, as_numbers(action, (1,)))[0]
+        obs, reward, terminated, truncated, info = self.env.step(action)
+        stage.advance(memory, obs[None].astype(np.float64), np.array([info["price"]]))
+        return (
+            stage.observation(memory, obs[None])[0],
+            float(stage.reward(reward)),
+            terminated,
+            truncated,
+            info,
+        )
+
+
+class _Vector(VectorWrapper):
+    stage_type: ClassVar[type[Stage]]
+
+    def __init__(self, env: VectorEnv[Any, Any, Any], **settings: Any) -> None:
+        super().__init__(env)
+        self._stage = stage = _make_stage(self, env, env.single_observation_space, settings)
+        if stage.observation_space:
+            self.single_observation_space = stage.observation_space
+            self.observation_space = batch_space(stage.observation_space, env.num_envs)
+        if stage.action_space:
+            self.single_action_space = stage.action_space
+            self.action_space = batch_space(stage.action_space, env.num_envs)
+        self._memory: Memory | None = None
+        self._ended = np.zeros(env.num_envs, np.bool_)
+
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
+        chosen = (options or {}).get("reset_mask", slice(None))  # Read first: SyncVectorEnv takes it out.
+        obs, info = self.env.reset(seed=seed, options=options)
+        if self._memory is None:
+            self._memory = _fresh(self._stage, obs)
+        self._memory[chosen], self._ended[chosen] = _fresh(self._stage, obs[chosen]), False
+        return self._stage.observation(self._memory, obs), info
+
+    def step(self, actions: Any) -> Any:
+        stage, memory = self._stage, _started(self._memory)
+        if stage.action_space:
+            actions = stage.action(memory, as_numbers(actions, (self.num_envs, 1)))
+        obs, reward, terminated, truncated, info = self.env.step(actions)
+        ended, restarted = terminated | truncated, self._ended
+        if stage.fields:
+            last, price = obs.astype(np.float64), info.get("price", np.zeros(self.num_envs))
+            same_step = self.metadata["autoreset_mode"] is AutoresetMode.SAME_STEP
+            if same_step:
+                restarted = ended
+                if ended.any():
+                    last[ended] = np.stack(info["final_obs"][ended])
+                    price = np.where(ended, info["final_info"]["price"], price)
+            stage.advance(memory, last, price)
+            if restarted.any():
+                if same_step and stage.observation_space:
+                    finals = stage.observation(memory[ended], last[ended])
+                    info["final_obs"][ended] = np.fromiter(finals, object, len(finals))
+                memory[restarted] = _fresh(stage, obs[restarted])
+        self._ended = ended
+        return stage.observation(memory, obs), stage.reward(reward), terminated, truncated, info
+
+
+class RelativePrice(_Single):
+    """Actions in [−1, 1] that move the price up or down from where it is."""
+
+    stage_type = RelativePriceStage
+
+
+class History(_Single):
+    """Scaled observations of the last few periods and their prices, with longer running means."""
+
+    stage_type = HistoryStage
+
+
+class CompressReward(_Single):
+    """Rewards of about unit size, with the tail of very bad periods compressed."""
+
+    stage_type = CompressRewardStage
+
+
+class VectorRelativePrice(_Vector):
+    """`RelativePrice` for a vector env."""
+
+    stage_type = RelativePriceStage
+
+
+class VectorHistory(_Vector):
+    """`History` for a vector env."""
+
+    stage_type = HistoryStage
+
+
+class VectorCompressReward(_Vector):
+    """`CompressReward` for a vector env."""
+
+    stage_type = CompressRewardStage
+
+
+def learnable(env: Any, **settings: Any) -> Any:
+    """A single or vector env with the recommended wrappers: relative price, history, compressed reward."""
+    if isinstance(env, VectorEnv):
+        return VectorCompressReward(
+            VectorHistory(VectorRelativePrice(env, **settings), **settings), **settings
+        )
+    return CompressReward(History(RelativePrice(env, **settings), **settings), **settings)

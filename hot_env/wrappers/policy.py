@@ -1,0 +1,57 @@
+"""From a model that was trained under `learnable` back to a policy on the plain env."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from hot_env.interface import scenario_of
+from hot_env.policy import Floats, Memory, Policy
+from hot_env.settings import validate
+from hot_env.wrappers.stages import HistoryStage, RelativePriceStage, Settings
+
+
+class WrappedPolicy(Policy):
+    """Does the wrappers' work itself, around a function from their observations to their actions."""
+
+    def __init__(self, act: Callable[[Any], Any], env: Any, settings: Settings, observation: Any) -> None:
+        self._act, self._settings, self.sees = act, settings, observation
+        super().__init__(env)
+
+    def attach(self, env: Any) -> None:
+        super().attach(env)
+        seen = self.scenario.model_copy(update={"observation": self.sees})
+        self._pricing, self._history = (
+            RelativePriceStage(seen, self._settings),
+            HistoryStage(seen, self._settings),
+        )
+
+    def _memory_fields(self) -> list[Any]:
+        return self._pricing.fields + self._history.fields
+
+    def begin(self, memory: Memory, obs: Floats) -> None:
+        self._pricing.begin(memory, obs)
+        self._history.begin(memory, obs)
+
+    def observe(self, memory: Memory, obs: Floats) -> None:
+        self._pricing.advance(memory, obs, memory["price"])
+        self._history.advance(memory, obs, memory["price"])
+
+    def price(self, memory: Memory, obs: Floats) -> Any:
+        action = self._act(self._history.observation(memory, obs))
+        return self._pricing.action(memory, np.asarray(action, np.float64).ravel())
+
+
+def as_policy(model: Any, env: Any, **settings: Any) -> Policy:
+    """A policy on raw observations and dollars, from a model trained on `learnable(env, **settings)`.
+
+    `model` has Stable-Baselines3's `predict` and no memory of its own, or is a function from a batch of
+    wrapped observations to a batch of actions.
+    """
+
+    def act(features: Any) -> Any:
+        return (
+            model.predict(features, deterministic=True)[0] if hasattr(model, "predict") else model(features)
+        )
+
+    return WrappedPolicy(act, env, validate(Settings, settings, "as_policy"), scenario_of(env).observation)

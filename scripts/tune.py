@@ -1,0 +1,70 @@
+"""hot-env tune"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hot_env_cli import common
+
+
+def command(
+    policy: Annotated[list[str], typer.Option(metavar="NAME", help="The rule to tune. Repeatable.")],
+    task: common.Tasks = None,
+    scenario: common.ScenarioFiles = None,
+    changes: common.Changes = None,
+    generations: Annotated[int, typer.Option(min=1, max=10_000, help="Generations of the search.")] = 60,
+    episodes: Annotated[int, typer.Option(min=1, max=100_000, help="Episodes for each candidate.")] = 512,
+    seed: Annotated[int, typer.Option(min=0, help="Seeds the search and its training episodes.")] = 0,
+    out: Annotated[
+        Path | None, typer.Option(help="A .toml file, or a folder. Default: a new folder under results/.")
+    ] = None,
+    overwrite: common.Overwrite = False,
+    workers: common.WorkerCount = None,
+    cluster: common.Cluster = None,
+) -> None:
+    """Search a rule's parameters on training episodes, and write a file that --policy accepts."""
+    from baselines.tuning import tunable, tune
+    from hot_env import HotEnvError
+    from hot_env.jobs import Workers
+    from hot_env.output import claim_file, file_name, unused, write_file
+    from hot_env.tasks import DEFAULT_TASK
+
+    rules = list(dict.fromkeys(map(tunable, policy)))
+    found = common.scenarios(task, scenario, changes, [DEFAULT_TASK])
+    out = out or unused(Path("results/tune"))
+    one_file = out.suffix.lower() == ".toml"
+    if one_file and len(rules) * len(found) > 1:
+        raise HotEnvError("--out names one file, but several rules or tasks are to be tuned. Give a folder.")
+    plan = []
+    for one in found:
+        folder = out / file_name(one.name) if len(found) > 1 else out
+        plan += [
+            (one, rule, claim_file(out if one_file else folder / f"{rule}.toml", overwrite)) for rule in rules
+        ]
+
+    with Workers(workers, cluster) as pool:
+        for one, rule, path in plan:
+            with common.progress_bar() as show:
+                gains = tune(
+                    rule,
+                    one,
+                    generations=generations,
+                    episodes=episodes,
+                    seed=seed,
+                    workers=pool,
+                    progress=show,
+                )
+            write_file(path, gains.to_toml())
+            values = ", ".join(f"{name} = {value:g}" for name, value in gains.parameters.items())
+            common.console.print(f"{rule} on {one.name}: {values}")
+            common.console.print(f"  Mean loss on validation episodes: {gains.search['validation_loss']:g}")
+            if gains.trained_days:
+                common.console.print(
+                    f"  Tuned on {len(gains.trained_days)} days; it will be scored on the others."
+                )
+            common.console.print(f"  Use it with --policy {path}")
+
+
+if __name__ == "__main__":
+    common.run_alone(command)
