@@ -18,6 +18,7 @@ _WINDOW = re.compile(r"(\d\d?)(?::([0-5]\d))?\s*(?:[-–—]|to)\s*(\d\d?)(?::([
 
 def option(key: str, value: str) -> str:
     """A reading option in both its spellings, for messages."""
+    value = repr(value[:80])[1:-1]  # It may come from a file.
     typed = value if key == "interval_min" else f'"{value}"'
     flag = f'"{value}"' if " " in value else value
     return f"--{key.replace('_', '-')} {flag} (in a scenario: {key} = {typed})"
