@@ -79,9 +79,9 @@ class HotLaneEnv(gym.Env[Array, Array]):
         self._seeded = self._running = False
         self._display: Display | None = None
         if render_mode:
-            from hot_env.rendering import Display
+            from hot_env import rendering
 
-            self._display = Display(self.scenario)
+            self._display = rendering.Display(self.scenario)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

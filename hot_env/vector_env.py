@@ -59,9 +59,9 @@ class HotLaneVectorEnv(VectorEnv[Any, Any, Any]):
         self._waiting: Flags | None = None  # The envs that have ended and are not yet reset, if any.
         self._displays: list[Display] = []
         if render_mode:
-            from hot_env.rendering import Display
+            from hot_env import rendering
 
-            self._displays = [Display(self.scenario) for _ in range(self.num_envs)]
+            self._displays = [rendering.Display(self.scenario) for _ in range(self.num_envs)]
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None

@@ -28,11 +28,10 @@ def choose(tile: Any, work: Any, road: Any, lanes: int) -> None:
 @inline
 def _exponent(model: int, tile: Any, work: Any, i: int) -> float:
     """The x of `_share`. Every model's is worked out and one is kept, as SIMD lanes cannot branch."""
-    price, worth, shape = work.price[i], tile.value_of_time[i] * work.time_saving[i], tile.shape[i]
+    price, worth, steepness = work.price[i], tile.value_of_time[i] * work.time_saving[i], tile.steepness[i]
     ratio = price / worth
-    steepness = 1 / shape if model == layout.LOGNORMAL else shape
     x = ratio if model == layout.EXPONENTIAL else steepness * log(ratio)
-    return shape * (price - worth) if model == layout.LOGIT else x
+    return steepness * (price - worth) if model == layout.LOGIT else x
 
 
 @inline

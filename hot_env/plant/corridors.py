@@ -112,7 +112,7 @@ class Corridors:
             (tile, work, first, min(WIDTH, self.count - first))
             for tile, work, first in zip(self._tiles, works, firsts, strict=True)
         ]
-        steps = [kernel.open_period(tile, work, road, prices[at:], lanes) for tile, work, at, lanes in batch]
+        steps = [kernel.open_period(tile, work, road, prices, at, lanes) for tile, work, at, lanes in batch]
         try:
             for _ in range(max(steps)):
                 for tile, work, _, lanes in batch:

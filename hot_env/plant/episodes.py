@@ -33,7 +33,8 @@ def _start(tile: Any, road: Any, days: int, i: int) -> None:
     tile.model[i] = model
     tile.value_of_time[i] = _drawn(road.value_of_time, key, 1)
     shapes = road.alpha if model == layout.LOGIT else (road.gamma if model == layout.BURR else road.sigma)
-    tile.shape[i] = _drawn(shapes, key, 2)
+    shape = _drawn(shapes, key, 2)
+    tile.steepness[i] = 1 / shape if model == layout.LOGNORMAL else shape
 
     tile.hov_level[i] = _drawn(road.hov, key, 3)
     tile.sov_level[i] = _drawn(road.sov, key, 4)
@@ -62,4 +63,4 @@ def start_episodes(tiles: Any, works: Any, roads: Any, days: int, chosen: Any, o
             work.minutes[i] = work.price[i] = 0.0
             work.hov_sum[i] = work.sov_sum[i] = work.paying_sum[i] = work.saving_sum[i] = 0.0
         set_conditions(tile, work, road, lanes)
-        read_sensors(tile, work, road, obs[first:], lanes)
+        read_sensors(tile, work, road, obs, first, lanes)

@@ -15,7 +15,7 @@ from hot_env.plant.draws import draw_arrivals, draw_payers
 from hot_env.plant.jit import compiled, inline
 from hot_env.plant.layout import WIDTH
 from hot_env.plant.maths import exp, larger, smaller
-from hot_env.plant.readout import read_sensors, write_report
+from hot_env.plant.readout import corridor, read_sensors, write_report
 
 TAU = 1.0  # Minutes. It turns time spent queueing into vehicles, the unit of the cost.
 
@@ -30,15 +30,15 @@ def run_period(
     many of its corridors are at their horizon, or −1, with nothing changed, if any price is not finite.
     """
     bad = 0
-    for corridor in range(len(prices)):
-        bad += not abs(prices[corridor]) < math.inf
+    for i in range(len(prices)):
+        bad += not abs(prices[i]) < math.inf
     if bad:
         return -1
     work, road, finished = works[part], roads[0], 0
     for index in range(part * len(tiles) // len(works), (part + 1) * len(tiles) // len(works)):
         tile, first = tiles[index], index * WIDTH
         lanes = min(WIDTH, len(prices) - first)
-        for _ in range(open_period(tile, work, road, prices[first:], lanes)):
+        for _ in range(open_period(tile, work, road, prices, first, lanes)):
             arrive(tile, work, road, rates, lanes)
             choose(tile, work, road, lanes)
             move(tile, work, road, lanes)
@@ -47,12 +47,12 @@ def run_period(
 
 
 @compiled
-def open_period(tile: Any, work: Any, road: Any, prices: Any, lanes: int) -> int:
+def open_period(tile: Any, work: Any, road: Any, prices: Any, first: int, lanes: int) -> int:
     """Post the prices and clear the sums. Returns how many plant steps there are to run."""
     ticks, cap = road.ticks_per_dollar, road.max_price
     earliest = road.plant_steps
     for i in range(lanes):
-        work.price[i] = posted_price(prices[i], cap, ticks)
+        work.price[i] = posted_price(prices[corridor(first, i)], cap, ticks)
         earliest = min(earliest, tile.step[i])
     for i in range(lanes):
         work.minutes[i] = work.queueing[i] = work.waste[i] = work.delay[i] = work.free_sum[i] = 0.0
@@ -170,9 +170,9 @@ def close_period(
 ) -> int:
     """Write the outputs from corridor `first` on. Returns how many corridors are at their horizon."""
     write_report(tile, work, road, report, first, lanes)
-    read_sensors(tile, work, road, obs[first:], lanes)
-    finished, horizon, flags = 0, road.plant_steps, ended[first:]
+    read_sensors(tile, work, road, obs, first, lanes)
+    finished, horizon = 0, road.plant_steps
     for i in range(lanes):
-        flags[i] = tile.step[i] >= horizon
+        ended[corridor(first, i)] = tile.step[i] >= horizon
         finished += tile.step[i] >= horizon
     return finished

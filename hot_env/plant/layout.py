@@ -64,11 +64,11 @@ def _record(shape: tuple[int, ...], whole: str, real: str, *others: tuple[Any, .
     return np.dtype([*fields, *others], align=True)
 
 
-# What lasts from one period to the next. `step` counts plant steps, and `shape` is α, γ or σ.
+# What lasts from one period to the next. `step` counts plant steps, and `steepness` is α, γ or 1/σ.
 TILE = _record(
     (WIDTH,),
     "step model key day seed episode",
-    """hot_queue gp_queue value_of_time shape hov_level sov_level peak_min width_min
+    """hot_queue gp_queue value_of_time steepness hov_level sov_level peak_min width_min
     incident_start incident_end incident_loss""",
 )
 

@@ -12,10 +12,15 @@ _INFO_ROWS = 1 + len(layout.INFO)
 
 
 @inline
+def corridor(first: int, lane: int) -> int:
+    """first + lane, in a form that the compiler can see is not negative: such an index needs no check."""
+    return (first & 0xFFFFFFFF) + lane
+
+
+@inline
 def _put(report: Any, row: int, first: int, values: Any, lanes: int) -> None:
-    target = report[row, first:]
     for i in range(lanes):
-        target[i] = values[i]
+        report[row, corridor(first, i)] = values[i]
 
 
 @compiled
@@ -58,8 +63,15 @@ def _saturated(value: float) -> float:
     return smaller(larger(value, -SENSOR_LIMIT), SENSOR_LIMIT)
 
 
+@inline
+def _write_readings(work: Any, obs: Any, width: int, first: int, lanes: int) -> None:
+    for i in range(lanes):
+        for sensor in range(width):
+            obs.flat[corridor(first, i) * width + sensor] = work.readings[sensor, i]
+
+
 @compiled
-def read_sensors(tile: Any, work: Any, road: Any, obs: Any, lanes: int) -> None:
+def read_sensors(tile: Any, work: Any, road: Any, obs: Any, first: int, lanes: int) -> None:
     """Write [λ1, ζ, w], then [q1, q2, q3, mean w, price] if `obs` has room. The sums are means by now."""
     nominal, width = road.hot_capacity, obs.shape[1]
     for i in range(lanes):
@@ -81,6 +93,7 @@ def read_sensors(tile: Any, work: Any, road: Any, obs: Any, lanes: int) -> None:
                 error = road.sensor_noise * normal(tile.key[i], SENSOR + 8 * tile.step[i] + sensor)
                 reading = _saturated(work.readings[sensor, i] * (1 + error))
                 work.readings[sensor, i] = reading if signed else larger(reading, 0.0)
-    for sensor in range(width):
-        for i in range(lanes):
-            obs[i, sensor] = work.readings[sensor, i]
+    if width == 3:  # A width that the compiler knows lets it interleave the three in registers.
+        _write_readings(work, obs, 3, first, lanes)
+    else:
+        _write_readings(work, obs, 8, first, lanes)

@@ -1,0 +1,179 @@
+"""`make speed`: hot-env beside Gymnasium's CartPole-v1, in one run and on one thread, as ratios.
+
+Each pair is timed in alternating rounds and each side keeps its best round, which a busy machine disturbs least.
+"""
+
+import subprocess
+import sys
+import time
+import tracemalloc
+from collections.abc import Callable
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+import torch
+from rich.console import Console
+from rich.table import Table
+from stable_baselines3.common.vec_env import VecEnv
+
+import hot_env
+from agents.algorithms import build_model
+from agents.hyperparameters import hyperparameters
+from agents.vec_env import SB3VecEnv
+
+Timer = Callable[[], float]  # Does a round of work, and returns its seconds for each unit.
+
+
+def best_of(rounds: int, *timers: Timer) -> list[float]:
+    return [min(times) for times in zip(*([timer() for timer in timers] for _ in range(rounds)), strict=True)]
+
+
+def timer(work: Callable[[], object], units: float = 1) -> Timer:
+    def one_round() -> float:
+        start = time.perf_counter()
+        work()
+        return (time.perf_counter() - start) / units
+
+    work()  # Compile, and fill the caches.
+    return one_round
+
+
+def random_actions(env: Any, count: int) -> list[Any]:
+    env.action_space.seed(0)
+    env.reset(seed=0)
+    prices = hasattr(env.unwrapped, "scenario")  # Up to $3 or so: at $30 nobody pays, which is less work.
+    return [env.action_space.sample() / 8 if prices else env.action_space.sample() for _ in range(count)]
+
+
+def single(task: str, steps: int = 12_000) -> Timer:
+    env = gym.make(task)
+    actions = random_actions(env, steps)
+
+    def work() -> None:
+        for action in actions:
+            _, _, terminated, truncated, _ = env.step(action)
+            if terminated or truncated:
+                env.reset()
+
+    return timer(work, steps)
+
+
+def vector(task: str, count: int = 4096) -> Timer:
+    """Seconds for each plant step of each env. A round is whole episodes with their resets, where they fit."""
+    env = gym.make_vec(task, count)
+    scenario = getattr(env, "scenario", None)
+    calls, steps = 300, 300
+    if scenario and scenario.periods < calls:
+        calls, steps = scenario.periods + 1, scenario.plant_steps
+    actions = random_actions(env, 8)
+
+    def work() -> None:
+        for call in range(calls):
+            env.step(actions[call % 8])
+
+    return timer(work, steps * count)
+
+
+class IdleVecEnv(SB3VecEnv):
+    """The adapter's spaces with no work behind them, and no episode ever ending."""
+
+    def reset(self) -> Any:
+        obs = super().reset()
+        self.result = (
+            obs,
+            np.zeros(self.num_envs, np.float32),
+            np.zeros(self.num_envs, bool),
+            [{}] * self.num_envs,
+        )
+        return obs
+
+    def step_wait(self) -> Any:
+        return self.result
+
+
+def ppo(adapter: type[SB3VecEnv]) -> Timer:
+    """The PPO that `hot-env train` runs, on 256 envs."""
+    env: VecEnv = adapter(hot_env.wrappers.learnable(gym.make_vec("HotLane-v0", 256)))
+    settings = hyperparameters("ppo", "HotLane-v0")
+    model = build_model("ppo", env, settings, seed=0)
+    steps = 256 * 120
+    return timer(lambda: model.learn(steps, reset_num_timesteps=False), steps)
+
+
+def process(code: str) -> Timer:
+    return timer(lambda: subprocess.run([sys.executable, "-c", code], check=True, capture_output=True))
+
+
+def peak_bytes(count: int, **overrides: Any) -> int:
+    tracemalloc.start()
+    env = gym.make_vec("HotLane-v0", count, **overrides)
+    (action,) = random_actions(env, 1)
+    while not env.step(action)[3].any():
+        pass
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def main() -> None:
+    torch.set_num_threads(1)
+    table = Table("Measure", "Ours", "Against", "Ratio", "Target", "Met")
+
+    def faster(name: str, ours: float, theirs: float, target: float) -> None:
+        ratio = theirs / ours
+        table.add_row(
+            name,
+            f"{1 / ours:,.0f}/s",
+            f"{1 / theirs:,.0f}/s",
+            f"{ratio:.2f}",
+            f"≥ {target}",
+            met(ratio >= target),
+        )
+
+    def smaller(name: str, ours: float, theirs: float, unit: str, target: float) -> None:
+        ratio = ours / theirs
+        table.add_row(
+            name,
+            f"{ours:.3g} {unit}",
+            f"{theirs:.3g} {unit}",
+            f"{ratio:.2f}",
+            f"≤ {target}",
+            met(ratio <= target),
+        )
+
+    def met(yes: bool) -> str:
+        return "yes" if yes else "NO"
+
+    faster("HotLane-v0 steps : CartPole", *best_of(15, single("HotLane-v0"), single("CartPole-v1")), target=1)
+    cart_pole = vector("CartPole-v1")
+    for task, target in ("HotLane-PaperLogit-v0", 2), ("HotLane-v0", 2), ("HotLane-Peak-v0", 1):
+        faster(f"4,096 × {task} plant steps : CartPole", *best_of(15, vector(task), cart_pole), target=target)
+    faster("PPO steps : PPO on an idle env", *best_of(7, ppo(SB3VecEnv), ppo(IdleVecEnv)), target=0.85)
+
+    large, small = best_of(7, vector("HotLane-v0", 40_960), vector("HotLane-v0"))
+    smaller("Time for a plant step, 40,960 : 4,096 envs", large * 1e9, small * 1e9, "ns", 1.25)
+    smaller(
+        "Memory for an env, 40,960 : 4,096 envs",
+        peak_bytes(40_960) / 40_960,
+        peak_bytes(4096) / 4096,
+        "B",
+        1.25,
+    )
+    smaller(
+        "Memory, 200 : 20 min episodes",
+        peak_bytes(4096, duration_min=200) / 1e6,
+        peak_bytes(4096) / 1e6,
+        "MB",
+        1.05,
+    )
+    first_step = process("import gymnasium as g; e = g.make('hot_env:HotLane-v0'); e.reset(); e.step([1.0])")
+    helping = process("import sys, hot_env_cli.main as m; sys.argv[1:] = ['--help']; m.main()")
+    start, helped, bare = best_of(7, first_step, helping, process("import gymnasium, numba"))
+    smaller("Start to first step : importing gymnasium, numba", start, bare, "s", 3)
+    smaller("hot-env --help : the same", helped, bare, "s", 1)
+    Console(width=125).print(table)
+
+
+if __name__ == "__main__":
+    main()
