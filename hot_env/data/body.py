@@ -3,14 +3,13 @@
 import re
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
-from functools import lru_cache
 from itertools import islice
 
 import numpy as np
 from numpy.dtypes import StringDType
 from numpy.typing import NDArray
 
-from hot_env.data.cells import clean
+from hot_env.data.cells import clean, comparable
 from hot_env.data.delimited import DELIMITERS, Row
 from hot_env.data.header import Header
 from hot_env.data.names import left_out, nearest, need_column
@@ -95,19 +94,11 @@ def _lined_up(rows: Iterable[Row], width: int, source: str, delimiter: str) -> I
         )
 
 
-@lru_cache(maxsize=2**14)
-def _comparable(cell: str) -> str:
-    """A spreadsheet turns station 0042 into 42 or 42.0."""
-    text = " ".join(clean(cell).casefold().split())
-    match = re.fullmatch(r"(\d+)(?:[.,]0{1,2})?", text)
-    return match[1].lstrip("0") or "0" if match else text
-
-
 def _matching(rows: Iterable[Row], at: int, name: str, value: str, source: str) -> Iterator[Row]:
-    wanted, found = _comparable(value), False
+    wanted, found = comparable(value), False
     others: dict[str, None] = {}
     for row in rows:
-        if _comparable(row[1][at]) == wanted:
+        if comparable(row[1][at]) == wanted:
             found = True
             yield row
         elif len(others) < 10_000:

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from enum import Enum
+from functools import lru_cache
 
 from hot_env.data.stamps import split_stamp
 
@@ -41,6 +42,14 @@ def clean(cell: str) -> str:
         cell = unicodedata.normalize("NFKC", cell.translate(_INVISIBLE))
     cell = cell.strip(" \t\r\n\x1a")
     return cell.lstrip("=").strip("'\" ") if cell.startswith(("'", '"', '="')) else cell
+
+
+@lru_cache(maxsize=2**14)
+def comparable(cell: str) -> str:
+    """A label in one spelling: a spreadsheet turns station 0042 into 42 or 42.0."""
+    text = " ".join(clean(cell).casefold().split())
+    match = re.fullmatch(r"(\d+)(?:[.,]0{1,2})?", text)
+    return match[1].lstrip("0") or "0" if match else text
 
 
 def is_missing(cell: str) -> bool:

@@ -19,7 +19,7 @@ _COUNT = _TOTAL | vocabulary(
     "流量 交通量"
 )
 _FILLER = vocabulary(
-    "carriageway mainline motor of number no n # per h hr hour hourly min mins minute minutes rate horaire"
+    "carriageway motor of number no n # per h hr hour hourly min mins minute minutes rate horaire"
 )
 _PART = vocabulary(
     "lane lanes ln l class classes bin truck trucks car cars bus buses heavy light hgv lgv lkw pkw sv pl vl "
@@ -27,13 +27,13 @@ _PART = vocabulary(
 )
 _OTHER = vocabulary(
     "speed spd mph kph kmh km v vitesse geschwindigkeit velocidad snelheid occupancy occ occupation "
-    "ocupacion belegung taux density headway gap id code index station site district freeway route "
-    "direction % percent pct share ratio factor observed imputed samples points quality status flag version "
-    "date time year month day week weekday duration aadt adt cumulative vmt vht delay temp temperature rain "
-    "snow clouds lat latitude lon long longitude price toll postmile milepost unnamed type vplph vphpl"
+    "ocupacion belegung taux density headway gap id code index district freeway route % percent pct share "
+    "ratio factor observed imputed samples points quality status flag version date time year month day week "
+    "weekday duration aadt adt cumulative vmt vht delay temp temperature rain snow clouds lat latitude lon "
+    "long longitude price toll postmile milepost unnamed type vplph vphpl"
 )
 _IDENTITY = vocabulary(
-    "station site detector sensor loop vds counter direction dir lane segment link location richtung zst "
+    "station site detector det sensor loop vds counter direction dir lane segment link location richtung zst "
     "zahlstelle sens voie"
 )
 _IDENTITY_SUFFIX = vocabulary("id no nr number name code of travel #")
@@ -41,7 +41,8 @@ _PER = re.compile(
     r"(?:/|\bper\b|\bpro\b|\bpar\b|\bveh\b|\bvehs\b)\s*(\d{1,4})?[\s-]*"
     r"(?:(h|hr|hour|heure|std|stunde|hora|uur)|(mn|min|mins|minutes?|minuten)|(s|sec|seconds?)|day)\b"
 )
-_UNNAMED_RATE = vocabulary("rate flowrate intensity intensidad intensiteit hourly horaire")
+_DAY_NAME = re.compile(r"(?i)(mon|tue|wed|thu|fri|sat|sun)(\w*day)?\b.*|\d\d?[-/]([a-z]{3}|\d\d?)")
+_UNNAMED_RATE = vocabulary("rate flowrate intensity intensidad intensiteit hourly horaire hour hr h")
 _FLAGS = dict.fromkeys(["1", "1.0", "true", "yes", "y", "t", "wahr", "vrai"], 1.0) | dict.fromkeys(
     ["0", "0.0", "false", "no", "n", "f", "falsch", "faux"], 0.0
 )
@@ -63,9 +64,14 @@ def count_column(table: Table, taken: set[int]) -> int:
     numeric = [at for at in free if _holds_numbers(table, at)]
     named = [at for at in free if names_counts(table.names[at]) and (at in numeric or not table.sample(at))]
     possible = [at for at in numeric if not _is_other(table.names[at]) and not names_place(table.names[at])]
-    candidates = named or possible
+    # A column with no telling name is the count only if no other, such as a flow per lane, could be.
+    rivals = [at for at in numeric if _COUNT.intersection(words(table.names[at]))]
+    unnamed = [at for at in possible if words(table.names[at]) != ["lanes"]]
+    candidates = named or ([] if rivals else unnamed)
     totals = [at for at in named if names_total(table.names[at])]
-    if len(totals) == 1:
+    if sum(bool(_DAY_NAME.fullmatch(table.names[at])) for at in numeric) > 1:
+        candidates = numeric  # A total over several days is no day's count.
+    elif len(totals) == 1:
         called_total = _TOTAL.intersection(words(table.names[totals[0]]))
         if called_total or all(_is_part(table.names[at]) for at in named if at != totals[0]):
             return totals[0]
@@ -104,16 +110,16 @@ def names_place(name: str) -> bool:
 
 def rate_period(text: str) -> int | None:
     """The seconds in the unit that a name states: 3600 for veh/h, 300 for Veh/5 Minutes."""
-    text = text.replace("_", " ").lower()
+    text = re.sub(r"_|(?<=[a-z])(?=[A-Z][a-z])", " ", text).lower()
     if match := _PER.search(text):
         size = 3600 if match[2] else 60 if match[3] else 1 if match[4] else 86400
         return size * int(match[1] or 1) or None
     return 3600 if re.search(r"\bvph", text) else 60 if re.search(r"\bvpm\b", text) else None
 
 
-def title_period(title: str) -> int | None:
-    """The same for the lines above a header, where km/h and the like may also appear."""
-    unit = re.search(r"(?i)\b(veh\w*|kfz|fz)\s*(/|per)[\s\w]{1,12}|\bvph\b", title)
+def context_period(text: str) -> int | None:
+    """The same for titles and cells, where km/h and the like may also appear."""
+    unit = re.search(r"(?i)\b(veh\w*|kfz|fz)\s*(/|per)[\s\w]{1,12}|\bvph\b", text)
     return rate_period(unit[0]) if unit else None
 
 

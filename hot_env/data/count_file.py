@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hot_env.data import columns, matrix
-from hot_env.data.cells import Kind, is_missing
+from hot_env.data.cells import Kind, comparable, is_missing
 from hot_env.data.names import listed
 from hot_env.data.options import ReadOptions, option
 from hot_env.data.table import Sheet, Table, only_sheet, open_sheets
@@ -29,6 +29,7 @@ class CountFile:
     minutes: NDArray[np.float64] | None
     parts: NDArray[np.object_]  # the cell in the column `sum_over`
     count_names: list[str]
+    context: str  # the titles and the first row, which may state a unit
     labels: list[str]  # the columns with few values, which may tell several series apart
     facts: list[str]
     notes: list[str]
@@ -66,6 +67,7 @@ def open_counts(path: Path, options: ReadOptions) -> CountFile:
         minutes=None if length is None or options.interval_min else table.numbers(length),
         parts=np.array(parts, object)[codes],
         count_names=[table.names[at] for at in chosen],
+        context=" ; ".join([table.title, *table.blocks[0][0]]),
         labels=[table.names[at] for at in others if _few_values(table.sample(at))],
         facts=facts,
         notes=notes + table.notes,
@@ -108,7 +110,7 @@ def _check_one_series(table: Table, among: list[int], counted: NDArray[np.bool_]
         if columns.names_place(name):
             cells, codes = table.distinct(at)
             found = [cells[code] for code in np.unique(codes[counted]) if not is_missing(cells[code])]
-            if len({cell.casefold() for cell in found}) > 1:
+            if len(set(map(comparable, found))) > 1:
                 raise HotEnvError(
                     f"{table.source} holds several series: column {name!r} has {listed(found)}. Pick one "
                     f"with {option('where', f'{name}={found[0]}')}, or add them up with "

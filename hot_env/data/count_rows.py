@@ -142,7 +142,7 @@ def _stated_period(file: CountFile) -> int | None:
 def _period(file: CountFile, stated: int | None, seconds: Seconds) -> int | None:
     """The seconds that a rate is per; None for counts per interval."""
     name = file.count_names[0]
-    hinted = 3600 if columns.may_be_rate(name) else columns.title_period(file.table.title)
+    hinted = 3600 if columns.may_be_rate(name) else columns.context_period(file.context)
     period = stated or hinted
     if period is None or (seconds == period).all():
         return None

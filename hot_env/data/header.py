@@ -10,6 +10,9 @@ _VALUES = (Kind.NUMBER, Kind.TIME)
 _SUMMARY_WORDS = vocabulary(
     "total totals subtotal sum average avg mean minimum maximum min max peak summe gesamt totale totaal somme"
 )
+_TOTAL_WORDS = vocabulary("grand total totals subtotal sum average")
+_TIME_WORDS = vocabulary("date time timestamp hour minutes datum zeit heure")
+_FOOTER_WORDS = vocabulary("rows records count generated exported printed created page source")
 _UNIT = re.compile(
     r"[(\[].*[)\]]|.*/.*|[%$€£#-]|veh\w*|vph|mph|kph|min\w*|usd|dollars|s|h|hh:mm.*|y+-m+-d+.*", re.I
 )
@@ -34,31 +37,31 @@ class Header:
         if not labels:
             return False
         first = labels[0]
-        if cells[first].startswith("#") and first == 0:
+        if cells[first].startswith("#") and first == 0 and 0 in self.kinds:
             return not cells[0].endswith(("!", "?"))  # #REF! and #NAME? are broken cells.
-        if _SUMMARY_WORDS.intersection(words(cells[first])) and Kind.NUMBER not in kinds[:first]:
-            return first in self.kinds or Kind.TIME not in kinds
+        own = set(words(cells[first]))
+        if own & _SUMMARY_WORDS and Kind.NUMBER not in kinds[:first]:
+            # In a column of text it may be a name, such as Peak Road.
+            return first in self.kinds or (own <= _TOTAL_WORDS and Kind.TIME not in kinds)
         return sum(map(bool, map(clean, cells))) == 1
 
     def is_footer(self, cells: list[str]) -> bool:
         """Whether a row at the end is no part of the body."""
-        first = next((at for at, cell in enumerate(cells) if clean(cell)), 0)
-        if self.is_remark(cells):
-            return True
-        label = kind_of(cells[first]) is Kind.TEXT and not re.match(r"\W*\d+[-/.:,]?\d", cells[first])
+        label = next(filter(None, map(clean, cells)), "")
         fitting = sum(kind_of(cell) is self.kinds.get(at) for at, cell in enumerate(cells))
-        return (
-            fitting == 0
-            or (label and first in self.kinds)
-            or (fitting == 1 and len(self.kinds) > 2 and label)
-        )
+        if self.is_remark(cells) or not fitting:
+            return True
+        # A row with one bad cell is damaged data, and must be reported as such.
+        unlike = kind_of("".join(cells[min(self.kinds) :][:1])) is not self.kinds[min(self.kinds)]
+        labelled = label.endswith(":") or not _FOOTER_WORDS.isdisjoint(words(label))
+        return unlike and kind_of(label) is Kind.TEXT and (labelled or fitting < len(self.kinds) - 1)
 
 
 def find_header(rows: list[list[str]]) -> Header | None:
     """The header of the table that begins in `rows`, or None if they hold no numbers or times."""
     shapes = [[kind_of(cell) for cell in row] for row in rows]
     kinds = _column_kinds(shapes)
-    first = next((at for at, shape in enumerate(shapes) if _is_data(shape, kinds)), None)
+    first = _first_data_row(rows, shapes, kinds)
     if first is None:
         return None
     width = max(at for at, kind in enumerate(shapes[first]) if kind is not Kind.EMPTY) + 1
@@ -72,7 +75,7 @@ def find_header(rows: list[list[str]]) -> Header | None:
     if not wide:
         return Header(_unnamed(rows[first:]), first, kinds)
     # A row of words alone beats a later row with values, which is then a damaged first row of data.
-    worded = [at for at in wide[-3:] if not set(shapes[at]) & set(_VALUES) and named[at] >= named[wide[-1]]]
+    worded = [at for at in wide if _is_words(shapes[at]) and named[at] >= named[wide[-1]]]
     at = (worded or wide)[-1]
     if at - 1 in wide and _continues(rows[at - 1], rows[at]):
         at -= 1
@@ -83,7 +86,7 @@ def find_header(rows: list[list[str]]) -> Header | None:
     while names and not names[-1]:
         names.pop()
     # Columns without a name count only where the header leaves room for them.
-    names += [""] * (min(len(rows[at]), max(kinds) + 1) - len(names))
+    names += [""] * (min(len(rows[at]), max(width, max(kinds) + 1)) - len(names))
     return Header([name or f"column {n}" for n, name in enumerate(names, 1)], at + 1, kinds)
 
 
@@ -98,6 +101,24 @@ def _column_kinds(shapes: list[list[Kind]]) -> dict[int, Kind]:
                 tallies.setdefault(at, Counter())[kind] += 1
     usual = {at: tallies[at].most_common(1)[0][0] for at in sorted(tallies)}
     return {at: kind for at, kind in usual.items() if kind in _VALUES}
+
+
+def _first_data_row(rows: list[list[str]], shapes: list[list[Kind]], kinds: dict[int, Kind]) -> int | None:
+    data = [at for at, shape in enumerate(shapes) if _is_data(shape, kinds)]
+    # A title with a date and a number looks like data, until the real header follows it.
+    for at in data[1:4]:
+        above = rows[at - 1]
+        names_time = any(_TIME_WORDS.intersection(words(cell)) for cell in above)
+        headed = any(
+            set(map(str.casefold, row)) & set(map(str.casefold, above)) - {""} for row in rows[: at - 1]
+        )
+        if names_time and shapes[at - 1].count(Kind.TEXT) > 1 and _is_words(shapes[at - 1]) and not headed:
+            return at
+    return data[0] if data else None
+
+
+def _is_words(shape: list[Kind]) -> bool:
+    return Kind.TEXT in shape and not any(kind in _VALUES for kind in shape)
 
 
 def _is_data(shape: list[Kind], kinds: dict[int, Kind]) -> bool:

@@ -33,11 +33,12 @@ def find_interval(stamps: Seconds, stated: int | None, place: Callable[[int], st
         raise HotEnvError(f"{place(0)}: all rows have the same time, so the interval is unknown. {cure}.")
     for usual in _USUAL_STEPS:
         steps[np.abs(steps - usual) <= _JITTER * usual] = usual
-    step, least = _commonest(steps), int(steps.min())
-    if not (steps % least).any():
-        step = least
-    if step > DAY:
-        raise HotEnvError(f"{place(0)}: the rows are more than a day apart. {cure}.")
+    usual_steps = steps[np.isin(steps, _USUAL_STEPS)]
+    step, least = _commonest(usual_steps if 4 * len(usual_steps) >= len(steps) else steps), int(steps.min())
+    if not (steps % least).any() and np.mean(steps == least) >= 0.2:
+        step = least  # In a sparse series, gaps can be commoner than the interval.
+    if step > DAY or (step == DAY and times[0] % DAY):
+        raise HotEnvError(f"{place(0)}: the rows are a day or more apart. {cure}.")
     edges = np.flatnonzero(np.diff(steps, prepend=0, append=0))
     longer = (np.diff(edges) >= _RUN) & (steps[edges[:-1]] > step) & (steps[edges[:-1]] < DAY)
     if longer.any():

@@ -33,7 +33,7 @@ def each_interval_once(rows: pd.DataFrame, disagreement: Disagreement) -> tuple[
         groups = kept.groupby(["start", "fold"])
         whole = groups.part.transform("size") > parts
         kept = kept.assign(
-            vehicles=groups.vehicles.transform("sum"), observed=groups.observed.transform("mean")
+            vehicles=groups.vehicles.transform("sum"), observed=groups["observed"].transform("mean")
         )
         kept = kept[whole & (kept.part == 0)]
         if lacking := groups.ngroups - len(kept):

@@ -54,6 +54,8 @@ def split_stamp(text: str) -> tuple[str, str] | None:
     date, *rest = _BEFORE_CLOCK.split(text, maxsplit=1)
     if bare := _bare_date(date):
         clock = _with_colons(rest[0]) if rest else ""
+        if text[len(date) : len(date) + 1] == "T" and clock[5:6] == "-":
+            clock = f"{clock[:5]}:00{clock[5:]}"  # In ISO 8601, 08:00-05:00 is an offset and no span.
         if clock and not read_clock(clock):
             return None
         return ("" if clock and bare in _SPREADSHEET_ZERO else bare), clock

@@ -33,7 +33,7 @@ def describe(series: Series) -> list[str]:
     )
     peak = (series.vehicles * 3600 / series.seconds).max()
     lines.append(f"  highest flow: {peak:,.0f} vehicles an hour")
-    lines.append(f"  imputed, wholly or in part: {np.count_nonzero(series.observed < 1):,} intervals")
+    lines.append(f"  intervals imputed, wholly or in part: {np.count_nonzero(series.observed < 1):,}")
     gaps = series.start[1:] - (series.start + series.seconds)[:-1]
     if (gaps > 0).any():
         at = int(gaps.argmax())

@@ -86,7 +86,13 @@ def read_times(table: Table, chosen: Sequence[str]) -> RowTimes:
 
 def has_times(names: list[str]) -> bool:
     """Whether any of these names is that of a date or time."""
-    return any(_DATE.union(_TIME).intersection(words(name)) for name in names)
+    return any(map(_names_time, names))
+
+
+def _names_time(name: str) -> bool:
+    own = set(words(name))
+    pems = re.fullmatch(r"\d+ minutes", name.casefold())
+    return bool(pems or own == {"start"} or (own & (_DATE | _TIME) and own <= _AROUND))
 
 
 def _joined_date(fields: Iterable[str]) -> str:
@@ -119,10 +125,11 @@ def _pick(table: Table, given: list[int]) -> tuple[int | None, int | None]:
         if 2 * sum(bool(date) for date, _ in parts) >= len(parts):
             dates.append(at)
         times = {read_clock(clock or "0:00") for _, clock in parts}
-        if len({time.seconds for time in times if time}) > 1 or (at not in dates and len(table) == 1):
+        if len({time.seconds for time in times if time}) > 1 or (parts[0][1] and at not in dates):
             (clocks if split is split_stamp or at in dates else numbered).append(at)
     both = [at for at in clocks if at in dates]
-    clock = _only(table, both or clocks or numbered)
+    varying = [at for at in clocks if len(set(table.sample(at))) > 1]
+    clock = _only(table, both or varying or numbered or clocks)
     if clock in dates:
         return clock, clock
     date = _only(table, dates)
@@ -157,12 +164,10 @@ def _only(table: Table, found: list[int]) -> int | None:
 def _splitter(name: str, sample: list[str], chosen: bool) -> Splitter:
     """How to read a column. Bare numbers are times only under a name that says so."""
     own = set(words(name))
-    pems = re.fullmatch(r"\d+ minutes", name.casefold())
-    named = chosen or pems or own == {"start"} or (own & (_DATE | _TIME) and own <= _AROUND)
     values = [value for value in map(_number, sample) if value is not None]
     if 2 * len(values) <= len(sample):
         return split_stamp
-    if not named:
+    if not (chosen or _names_time(name)):
         return lambda _: None
     middle, whole = np.median(values), all(value.is_integer() for value in values)
     digits = Counter(len(cell) for cell in sample).most_common(1)[0][0]
@@ -177,6 +182,8 @@ def _splitter(name: str, sample: list[str], chosen: bool) -> Splitter:
         read = _from_serial
     elif not (chosen or own & _TIME):
         return lambda _: None
+    elif all(re.fullmatch(r"\d\d?\.[0-5]\d", cell) for cell in sample):
+        return lambda cell: split_stamp(cell.replace(".", ":"))
     elif max(values) <= 1 and not whole:
         read = _from_fraction
     elif whole and max(values) <= 24 and (own & _HOUR or len(set(values)) >= 24):

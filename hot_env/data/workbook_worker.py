@@ -59,8 +59,8 @@ def main(memory: str, room: str, wanted: str) -> int:
         _convert(int(room), wanted)
     except MemoryError:
         return TOO_LARGE
-    except BaseException:  # A panic in the parser is no Exception.
-        return DAMAGED
+    except BaseException as error:  # A panic in the parser is no Exception.
+        return TOO_LARGE if "limit" in str(error) else DAMAGED
     return 0
 
 
