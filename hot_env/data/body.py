@@ -40,16 +40,20 @@ def read_body(
     lines, blocks, size = [], [], 0
     while block := list(islice(rows, _BLOCK_CELLS // width)):
         size += len(block) * width
-        if size > MAX_CELLS:
-            raise HotEnvError(
-                f"{source} has more than the limit of {MAX_CELLS:,} cells. "
-                f"Pick one station with {option('where', 'COLUMN=VALUE')}, or export fewer columns."
-            )
+        check_cells(size, source)
         lines.append(np.array([line for line, _ in block], np.int64))
         blocks.append(np.array([cells for _, cells in block], StringDType()))
     if not blocks:
         raise HotEnvError(f"{source} has no rows of data under its header. Export it again.")
     return np.concatenate(lines), blocks, left_out(sorted(remarks), "totals, remarks and repeated headers")
+
+
+def check_cells(size: int, source: str) -> None:
+    if size > MAX_CELLS:
+        raise HotEnvError(
+            f"{source} has more than the limit of {MAX_CELLS:,} cells. "
+            f"Pick one station with {option('where', 'COLUMN=VALUE')}, or export fewer columns."
+        )
 
 
 def _without_remarks(

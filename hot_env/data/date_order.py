@@ -18,10 +18,12 @@ def possible_orders(dates: Sequence[str], heading: str) -> list[str]:
     orders = [order for order, days in readings.items() if days.count(None) == fewest]
     if fewest:
         return orders[:1]  # Some date is wrong in every order, and reading it will say which.
-    spans = {order: _span(readings[order]) for order in orders}
-    # Nearly any 10/01/23 could be in 2010. Take that seriously only where the dates then lie closer together.
-    if len(orders) > 1 and spans.get("year-first", -1) >= min(spans[orders[0]], spans[orders[-2]]):
-        orders.remove("year-first")
+    if len(orders) > 1 and "year-first" in orders:
+        # Nearly any 10/01/23 could be in 2010. That is a real doubt only where the dates then lie closer
+        # together, or as close and are written with hyphens.
+        *others, span = (_span(readings[order]) for order in orders)
+        if span > min(others) or (span == min(others) and "-" not in open_dates[0]):
+            orders.remove("year-first")
     if len({tuple(readings[order]) for order in orders}) == 1:
         return orders if len(orders) == 1 else []
     if spelled := re.search(r"(?i)\b(?:(dd|tt|jj)\W?mm|mm\W?dd)\W?(yy|jj|aa)", heading):

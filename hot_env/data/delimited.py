@@ -37,9 +37,13 @@ def find_delimiter(raw: bytes, encoding: str) -> str:
     return best if 2 * scores[best] >= spaced else max(_GAPS, key=even_rows)
 
 
+def count_lines(raw: bytes) -> int:
+    return max(raw.count(b"\n"), raw.count(b"\r"))
+
+
 def read_rows(raw: bytes, encoding: str, delimiter: str, source: str) -> Iterator[Row]:
     """The rows that are not blank."""
-    if max(raw.count(b"\n"), raw.count(b"\r")) > MAX_ROWS:
+    if count_lines(raw) > MAX_ROWS:
         raise HotEnvError(
             f"{source} has more than the limit of {MAX_ROWS:,} rows. Export fewer stations or days."
         )
@@ -64,6 +68,7 @@ def read_rows(raw: bytes, encoding: str, delimiter: str, source: str) -> Iterato
                 f"{source}, line {line + 1}: more than the limit of {MAX_COLUMNS:,} columns. "
                 "Export fewer columns."
             )
+        del cells[MAX_COLUMNS:]
         if last > line + 1 and any(_holds_rows(cell, delimiter) for cell in cells):
             raise HotEnvError(f'{source}, line {line + 1}: a " is not closed. Close it or remove it.')
         if "".join(cells).strip(" \t\x1a\xa0\ufeff"):

@@ -1,7 +1,7 @@
 """A series as `hot-env counts` shows it: a few lines, a CSV file and a figure."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -48,15 +48,13 @@ def describe(series: Series) -> list[str]:
 
 def write_counts(series: Series, path: Path) -> None:
     """Write the columns start, minutes, vehicles and imputed."""
-    write_csv(
-        path,
-        {
-            "start": _iso_starts(series),
-            "minutes": series.seconds / 60,
-            "vehicles": series.vehicles,
-            "imputed": (series.observed < 1).astype(int),
-        },
-    )
+    columns: dict[str, Iterable[object]] = {
+        "start": _iso_starts(series),
+        "minutes": map(float, series.seconds / 60),
+        "vehicles": map(float, series.vehicles),
+        "imputed": map(int, series.observed < 1),
+    }
+    write_csv(path, columns)
 
 
 def _iso_starts(series: Series) -> Iterator[str]:

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hot_env.data import numbers
-from hot_env.data.body import read_body
+from hot_env.data.body import check_cells, read_body
 from hot_env.data.cells import Kind, clean, kind_of
-from hot_env.data.delimited import Row, find_delimiter, read_rows
+from hot_env.data.delimited import Row, count_lines, find_delimiter, read_rows
 from hot_env.data.files import is_workbook, read_unpacked
 from hot_env.data.header import Header, find_header
 from hot_env.data.names import find_column, listed, need_column
@@ -109,12 +109,15 @@ class Sheet:
     source: str
     name: str | None
     delimiter: str
+    line_count: int
     header: Header
     head: list[Row]
     rest: Iterator[Row]
 
     def read(self, where: Sequence[tuple[str, str]] = (), decimal: str | None = None) -> Table:
         """The whole table, or its rows that match every (column, value) in `where`."""
+        if not where:
+            check_cells(self.line_count * len(self.header.names), self.source)
         top = [cells for _, cells in self.head[: self.header.size]]
         rows = chain(self.head[self.header.size :], self.rest)
         lines, blocks, notes = read_body(rows, self.header, top, where, self.source, self.delimiter)
@@ -150,7 +153,7 @@ def _open(raw: bytes, encoding: str, delimiter: str, source: str, name: str | No
     rows = read_rows(raw, encoding, delimiter, source)
     head = list(islice(rows, _HEAD_ROWS))
     header = find_header([cells for _, cells in head])
-    return Sheet(source, name, delimiter, header, head, rows) if header else None
+    return Sheet(source, name, delimiter, count_lines(raw), header, head, rows) if header else None
 
 
 def read_table(

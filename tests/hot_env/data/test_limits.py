@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 
 from hot_env.errors import HotEnvError
-from hot_env.limits import MAX_COLUMNS, MAX_FILE_BYTES, MAX_ROW_CHARACTERS, MAX_ROWS
+from hot_env.limits import MAX_CELLS, MAX_COLUMNS, MAX_FILE_BYTES, MAX_ROW_CHARACTERS, MAX_ROWS
 
 CAPPED = """
 import resource, sys
@@ -54,6 +54,11 @@ def test_huge_files_are_refused_under_a_memory_cap(save):
 def test_each_limit_is_named(series, piece, times, what):
     with pytest.raises(HotEnvError, match=f"limit of {times - 1:,} {what}"):
         series("time,count\n07:00,1\n" + piece * times)
+
+
+def test_too_many_cells_are_refused_before_they_are_read(series):
+    with pytest.raises(HotEnvError, match=f"limit of {MAX_CELLS:,} cells.*--where"):
+        series("time" + ",count" * 99 + "\n07:00" + ",1" * 99 + "\n" * (MAX_CELLS // 100))
 
 
 def test_a_zip_archive_of_one_file_is_opened(rows):

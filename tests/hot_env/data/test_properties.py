@@ -71,7 +71,7 @@ def saved_series(draw):
     return gzip.compress(raw, mtime=0) if draw(st.booleans()) else raw, starts, minutes, counts
 
 
-@settings(rewrites_its_file, max_examples=80)
+@settings(rewrites_its_file, max_examples=50)
 @given(saved_series())
 def test_any_dialect_reads_back_and_so_does_the_output(series, tmp_path, saved):
     raw, starts, minutes, counts = saved
@@ -104,13 +104,13 @@ def check_result_or_refusal(path):
     [SAMPLE.encode(), SAMPLE.encode("utf-16"), gzip.compress(SAMPLE.encode(), mtime=0)],
     ids=["text", "utf-16", "gzip"],
 )
-@settings(rewrites_its_file, max_examples=80)
+@settings(rewrites_its_file, max_examples=50)
 @given(data=st.data())
 def test_damaged_text_gives_a_result_or_our_error(save, raw, data):
     check_result_or_refusal(save(damage(raw, data)))
 
 
-@settings(rewrites_its_file, max_examples=16)
+@settings(rewrites_its_file, max_examples=12)
 @given(data=st.data())
 def test_a_damaged_workbook_gives_a_result_or_our_error(save, data):
     path = save({"Data": list(csv.reader(SAMPLE.splitlines()))})

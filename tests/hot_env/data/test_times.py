@@ -98,6 +98,7 @@ def test_date_order_comes_from_an_option_a_header_or_another_file(rows):
         (("time", "07:00", "07:05", "soon"), "line 4.*not a date or time"),
         (("time", "07:00", "", "07:10", "07:15"), "line 3.*no time"),
         (("time", "07:00", "07:05", "07:10", "07:17", "07:20", "07:25"), "line 5.*out of step"),
+        (("time", "23-01-14 07:00", "23-01-14 08:00"), "year-first"),
         (("time", "07:00"), "--interval-min"),
         (("date;hour", "2024-01-30;7", "2024-01-31;7"), "a day or more apart"),
         (("time", *(f"{h}:00" for h in range(8)), "7:15", "7:30"), "60 min apart here and 15"),
