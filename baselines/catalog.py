@@ -56,15 +56,25 @@ def make(name: str | os.PathLike[str] | Gains, env: Any, **parameters: float) ->
         return _from_gains(name, env, parameters)
     if not isinstance(name, str) or name.lower().endswith(".toml"):
         gains = read_gains(Path(name))
-        try:
-            return _from_gains(gains, env, parameters)
-        except HotEnvError as error:
-            raise HotEnvError(f"{name}: {error}") from None
+        check_gains(gains, str(name))
+        return _from_gains(gains, env, parameters)
     name = match_name(name, RULES, "policy")
     shipped = shipped_gains(name, scenario.base)
     rule = RULES[name](env, (shipped.parameters if shipped else {}) | parameters)
     rule.notes = () if parameters else _caveats(name, scenario, shipped is not None)
     return rule
+
+
+def check_gains(gains: Gains, source: str) -> None:
+    """Refuse a file whose rule is unknown, or whose parameters are not all of that rule's searched ones."""
+    try:
+        rule = RULES[match_name(gains.policy, RULES, "policy")]
+        rule.checked(gains.parameters)
+    except HotEnvError as error:
+        raise HotEnvError(f"{source}: {error}") from None
+    given = {name.casefold() for name in gains.parameters}
+    if missing := [name for name, one in rule.parameters.items() if one.low and name not in given]:
+        raise HotEnvError(f"{source}: parameters lacks {', '.join(missing)}. Add them.")
 
 
 def _from_gains(gains: Gains, env: Any, overrides: dict[str, float]) -> Rule:

@@ -23,19 +23,25 @@ class Rule(Policy):
     divisors: ClassVar[tuple[str, ...]] = ()  # Parameters that cannot be zero.
 
     def __init__(self, env: Any, values: Mapping[str, float] | None = None) -> None:
-        self.values = {name: parameter.default for name, parameter in self.parameters.items()}
-        for given, value in (values or {}).items():
-            if not self.parameters:
-                raise HotEnvError(f"This rule has no parameters. Remove {given!r}.")
-            name = match_name(given, self.parameters, "parameter")
-            least = 1e-9 if name in self.divisors else 0
+        self.values = self.checked(values or {})
+        super().__init__(env)
+
+    @classmethod
+    def checked(cls, given: Mapping[str, float]) -> dict[str, float]:
+        """Every parameter's value: the one given, or else its default."""
+        values = {name: parameter.default for name, parameter in cls.parameters.items()}
+        for typed, value in given.items():
+            if not cls.parameters:
+                raise HotEnvError(f"This rule has no parameters. Remove {typed!r}.")
+            name = match_name(typed, cls.parameters, "parameter")
+            least = 1e-9 if name in cls.divisors else 0
             is_number = isinstance(value, int | float | np.number) and not isinstance(value, bool)
             if not (is_number and least <= value <= 1e9):
                 raise HotEnvError(
                     f"Parameter {name} is {value!r}. It must be a number from {least:g} to 1e9."
                 )
-            self.values[name] = float(value)
-        super().__init__(env)
+            values[name] = float(value)
+        return values
 
     @property
     def period(self) -> float:

@@ -20,6 +20,7 @@ from hot_env.tasks import DEFAULT_TASK, VALIDATION_SEEDS, training_seed
 _POPULATION = 16
 _SCOUTS_PER_PARAMETER = 16
 _FINALISTS = 6
+_RACE_SHARE = 0.25
 
 
 def tunable(name: str) -> str:
@@ -64,21 +65,27 @@ def tune(
         starts.append(search.point(shipped.parameters))
     count = min(_SCOUTS_PER_PARAMETER * size, _POPULATION * generations)
     scouts = [*starts, *qmc.LatinHypercube(size, seed=seed).random(count)]
-    best = scouts[int(np.argmin(search.losses(scouts, episodes, first_seed)))]
+    ranked = [scouts[index] for index in np.argsort(search.losses(scouts, episodes, first_seed))]
 
+    # The loss has several basins, so searches from different starts race for a while and the best goes on.
     # The optimiser needs two dimensions at least, so a lone parameter gets an idle partner.
-    mean = np.resize(np.clip(best, 0.01, 0.99), max(size, 2))
-    bounds = np.tile([0.0, 1.0], (len(mean), 1))
-    optimiser = CMA(mean, 0.12, bounds=bounds, seed=seed, population_size=_POPULATION)
+    means = [np.resize(np.clip(point, 0.01, 0.99), max(size, 2)) for point in (starts[-1], *ranked[:2])]
+    bounds = np.tile([0.0, 1.0], (len(means[0]), 1))
+    racers = [CMA(mean, 0.1, bounds=bounds, seed=seed, population_size=_POPULATION) for mean in means]
     finalists = []
     for generation in range(1, generations + 1):
-        points = [optimiser.ask() for _ in range(_POPULATION)]
-        losses = search.losses(points, episodes, first_seed + generation * episodes)
-        optimiser.tell(list(zip(points, losses, strict=True)))
-        finalists.append(np.clip(optimiser.mean, 0, 1))
-        progress(f"Tuning {name} on {scenario.name}", generation / generations, f"loss {min(losses):.4g}")
+        medians = []
+        for racer in racers:
+            points = [racer.ask() for _ in range(_POPULATION)]
+            losses = search.losses(points, episodes, first_seed + generation * episodes)
+            racer.tell(list(zip(points, losses, strict=True)))
+            medians.append(np.median(losses))
+        leader = racers[int(np.argmin(medians))]
+        racers = racers if generation < generations * _RACE_SHARE else [leader]
+        finalists.append(np.clip(leader.mean, 0, 1))
+        progress(f"Tuning {name} on {scenario.name}", generation / generations, f"loss {min(medians):.4g}")
 
-    finalists = [*finalists[::-2][:_FINALISTS], best, *starts]
+    finalists = [*finalists[::-2][:_FINALISTS], ranked[0], *starts]
     losses = search.losses(finalists, 4 * episodes, VALIDATION_SEEDS)
     return Gains(
         policy=name,

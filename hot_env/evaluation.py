@@ -72,8 +72,7 @@ def evaluate(
     `task` is a task id, a scenario or the path of one, and other keywords override its fields. The policy
     gets the observation that its `sees` names. Real days that it was tuned or trained on are left out.
     """
-    if not isinstance(episodes, int | np.integer) or not 1 <= episodes <= MAX_EPISODES:
-        raise HotEnvError(f"episodes is {episodes!r}. It must be a whole number from 1 to {MAX_EPISODES:,}.")
+    check_episodes(episodes)
     scenario = _scenario_for(policy, task, overrides)
     batches = [
         _measure(policy, scenario, seed_run(check_seed(seed) + first, min(_BATCH, episodes - first)))
@@ -109,6 +108,11 @@ def simulate(
         "cost queueing waste delay revenue"
     )
     return {name: trace[name] for name in order.split()}
+
+
+def check_episodes(episodes: int) -> None:
+    if not isinstance(episodes, int | np.integer) or not 1 <= episodes <= MAX_EPISODES:
+        raise HotEnvError(f"episodes is {episodes!r}. It must be a whole number from 1 to {MAX_EPISODES:,}.")
 
 
 def _scenario_for(policy: Predictor, task: ScenarioLike, overrides: dict[str, Any]) -> Scenario:

@@ -18,6 +18,10 @@ Sees = Literal["paper", "detectors", "truth"]
 SEES = {"paper": "λ1, ζ, w", "detectors": "detectors", "truth": "hidden truth"}
 
 
+class NeedsDetectors(HotEnvError):
+    """A policy was made for an env whose observation lacks the detectors."""
+
+
 class Predictor(Protocol):
     """Anything that `evaluate` can run."""
 
@@ -44,7 +48,7 @@ class Policy:
         """Take what is needed from the env to be priced, or refuse it."""
         self.scenario = scenario_of(env)
         if self.sees == "detectors" and self.scenario.observation != "detectors":
-            raise HotEnvError(
+            raise NeedsDetectors(
                 f'{type(self).__name__} needs the detectors. Make the env with observation="detectors".'
             )
 

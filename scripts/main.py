@@ -4,7 +4,7 @@ from importlib import import_module
 
 from hot_env_cli.common import new_app, run
 
-COMMANDS = ("tune", "counts")
+COMMANDS = ("benchmark", "simulate", "list", "train", "tune", "counts", "estimate", "stability", "paper")
 
 
 def main() -> None:

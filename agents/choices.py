@@ -1,0 +1,72 @@
+"""What a --policy option can name: a rule, a gains file, the shipped agent, run folders or a user's code."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+
+import baselines
+from agents import loading
+from agents.user_code import UserPolicy
+from baselines.catalog import check_gains
+from baselines.gains import Gains, read_gains
+from hot_env.benchmark import Build, Entry
+from hot_env.errors import HotEnvError, match_name
+from hot_env.scenario import Scenario
+
+NAMES = (*baselines.NAMES, loading.SHIPPED_NAME)
+
+
+def choose(text: str) -> Entry:
+    """Files are read now, so a bad one is refused before any work and workers need none."""
+    file, colon, name = text.rpartition(":")
+    if text.strip().lower() not in NAMES:
+        if colon and file.lower().endswith(".py"):
+            return _single(text, Build(UserPolicy.read(Path(file), name)))
+        if text.lower().endswith(".py"):
+            raise HotEnvError(f"--policy {text} does not say which object to use. Write it as {text}:name.")
+        if Path(text).is_dir():
+            return _agents(text)
+        if Path(text).is_file() or text.lower().endswith(".toml"):
+            gains = read_gains(Path(text))
+            check_gains(gains, text)
+            return _single(text, gains_build(gains))
+        if Path(text).name != text:
+            raise HotEnvError(f"--policy {text}: there is no such run folder or gains file. Check the path.")
+    name = match_name(text, NAMES, "policy")
+    return _agents(name) if loading.is_shipped(name) else _single(name, Build(partial(baselines.make, name)))
+
+
+def choose_all(texts: Sequence[str]) -> list[Entry]:
+    return list({entry.name: entry for entry in map(choose, texts)}.values())
+
+
+def gains_build(gains: Gains) -> Build:
+    return Build(partial(baselines.make, gains), gains.trained_days)
+
+
+def _single(name: str, build: Build) -> Entry:
+    return Entry(name, lambda _: [build])
+
+
+def _agents(source: str) -> Entry:
+    stored = loading.read_agents(source)
+    algorithms = sorted({one.run.algorithm for one in stored})
+    if len(algorithms) > 1:
+        raise HotEnvError(f"{source} holds runs of {', '.join(algorithms)}. Give each its own --policy.")
+
+    def builds(scenario: Scenario) -> list[Build]:
+        runs = sorted(loading.suited(stored, scenario, source), key=lambda one: one.validation_loss)
+        return [Build(one.agent, one.run.trained_days, one.run.seed) for one in runs]
+
+    return Entry(source, builds)
+
+
+def default_names(scenarios: Sequence[Scenario], say: Callable[[str], None]) -> list[str]:
+    """Every rule, and the shipped agent unless it cannot run here, in which case `say` hears why."""
+    try:
+        for scenario in scenarios:
+            loading.load(loading.SHIPPED_NAME, scenario)
+    except HotEnvError as error:
+        say(f"{loading.SHIPPED_NAME} is left out. {error}")
+        return list(baselines.NAMES)
+    return list(NAMES)

@@ -1,0 +1,225 @@
+"""Starting, resuming and driving runs. Workers do the learning; only this process touches the disk."""
+
+import dataclasses
+import os
+import platform
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from importlib import metadata
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import baselines
+from agents import loading, run_folder
+from agents.boards import write_events
+from agents.hyperparameters import ALGORITHMS, hyperparameters
+from agents.run import Checkpoint, Run, Scores, validation_scores
+from hot_env.errors import HotEnvError, match_name, missing_extra
+from hot_env.jobs import Progress, Workers, quiet
+from hot_env.output import claim_file
+from hot_env.plant import Corridors
+from hot_env.scenario import Scenario, ScenarioLike, load_scenario
+from hot_env.tasks import training_seed
+
+_LIBRARIES = ("hot-env", "gymnasium", "numba", "numpy", "stable-baselines3", "torch")
+_REFERENCES = ("integral-tuned", "oracle")
+Overrides = Sequence[tuple[str, Mapping[str, Any]]]
+
+
+@dataclass
+class Training:
+    """A run and its folder."""
+
+    folder: Path
+    run: Run
+    scenario: Scenario  # With counts demand, only the training days.
+    checkpoint: Checkpoint
+    on_disk: bool = False
+
+    def go_on_with(
+        self,
+        scenario: Scenario,
+        algorithms: Sequence[str] | None,
+        seeds: Sequence[int] | None,
+        overrides: Overrides,
+    ) -> None:
+        """Check that options given with --resume are this run's own. Only the number of steps may change."""
+        own = self.run.hyperparameters
+        asked = hyperparameters(self.run.algorithm, scenario, ("run.toml", own.model_dump()), *overrides)
+        same = {
+            "scenario": scenario == self.scenario,
+            "--algo": self.run.algorithm in map(str.lower, algorithms or [self.run.algorithm]),
+            "--seed": self.run.seed in (seeds or [self.run.seed]),
+        } | {name: value == getattr(asked, name) for name, value in own if name != "steps"}
+        if differing := [name for name, equal in same.items() if not equal]:
+            raise HotEnvError(
+                f"{self.folder} was begun with another {', '.join(differing)}. "
+                "Resume it with only --out, or begin a new run from it with --start."
+            )
+        if asked.steps != own.steps:
+            self.run = dataclasses.replace(self.run, hyperparameters=asked)
+            run_folder.write_settings(self.folder, self.run)
+
+    def save(self) -> None:
+        if not self.on_disk:
+            run_folder.write_run(self.folder, self.run, self.scenario, self.checkpoint)
+            self.on_disk = True
+        run_folder.write_checkpoint(self.folder, self.checkpoint)
+        write_events(self.folder / run_folder.TENSORBOARD, self.checkpoint)
+
+
+def check_installed() -> None:
+    if not all(map(find_spec, ("stable_baselines3", "torch", "tensorboard", "safetensors"))):
+        raise HotEnvError(missing_extra("Training", "train"))
+
+
+def plan(
+    folder: Path,
+    scenario: Scenario,
+    algorithm: str,
+    seed: int,
+    overrides: Overrides,
+    start: str | os.PathLike[str] | None,
+    overwrite: bool,
+) -> Training:
+    """A new run, checked but not yet on disk."""
+    algorithm, scenario = match_name(algorithm, ALGORITHMS, "algorithm"), scenario.for_training()
+    training_seed(seed)
+    if (folder / run_folder.RUN).exists() and not overwrite:
+        raise HotEnvError(f"{folder} already holds a run. Add --resume to go on with it, or --overwrite.")
+    for name in run_folder.FILES:
+        claim_file(folder / name, overwrite or run_folder.never_began(folder))
+
+    origin = loading.best(start, scenario) if start else None
+    settings = hyperparameters(algorithm, scenario, *_inherited(origin), *overrides)
+    if settings.wrappers.reward_scale is None:
+        typical = abs(_rule_scores("integral-tuned", scenario, 256)["loss"]) / scenario.periods
+        scale = float(f"{min(max(settings.compression * typical, 1e-6), 1e9):.4g}")
+        settings = settings.model_copy(
+            update={"wrappers": settings.wrappers.model_copy(update={"reward_scale": scale})}
+        )
+    run = Run(
+        algorithm=algorithm,
+        seed=seed,
+        task=scenario.name,
+        base=scenario.base,
+        price_period_s=scenario.price_period_s,
+        observation=scenario.observation,
+        objective=scenario.objective,
+        trained_days=tuple(sorted({*scenario.days, *(origin.run.trained_days if origin else ())})),
+        started_from=str(start or ""),
+        libraries={"python": platform.python_version()}
+        | {name: metadata.version(name) for name in _LIBRARIES},
+        hyperparameters=settings,
+    )
+    checkpoint = Checkpoint()
+    if origin:
+        origin.agent(scenario)  # Refuses another price period.
+        if origin.run.observation != run.observation:
+            raise HotEnvError(
+                f'{origin.label} sees observation = "{origin.run.observation}". Set the same, or drop --start.'
+            )
+        if _shape(origin.run) != _shape(run):
+            raise HotEnvError(
+                "--start keeps the agent's actor, activation and wrappers. Do not override those."
+            )
+        checkpoint = Checkpoint(
+            best_actor=origin.actor, history=[{"steps": 0} | run.validate(origin.actor, scenario)]
+        )
+    return Training(folder, run, scenario, checkpoint)
+
+
+def _shape(run: Run) -> dict[str, Any]:
+    """The settings that an actor's weights depend on."""
+    kept = run.hyperparameters.model_dump(include={"actor", "activation", "wrappers"})
+    return kept | {"wrappers": kept["wrappers"] | {"reward_scale": None}}
+
+
+def _inherited(origin: loading.Stored | None) -> Overrides:
+    """What a run takes from the agent that it starts from: its shape, and the gentle end of its schedule."""
+    if origin is None:
+        return []
+    settings = origin.run.hyperparameters
+    gentle = {"exploration": 1.5 * settings.final_exploration, "learning_rate": settings.learning_rate / 4}
+    return [(origin.label, _shape(origin.run) | gentle)]
+
+
+def reopen(folder: Path, scenario: Scenario | None = None) -> Training:
+    """A run as its last checkpoint left it. `scenario` is needed only where its drivers are Python code."""
+    run = run_folder.read_run(folder)
+    scenario = scenario.for_training() if scenario else run_folder.read_scenario(folder, run)
+    return Training(folder, run, scenario, run_folder.read_checkpoint(folder, run), on_disk=True)
+
+
+def complete(trainings: Sequence[Training], workers: Workers, progress: Progress = quiet) -> None:
+    """Train every run to its end, saving after each stretch."""
+
+    def go_on(index: int) -> None:
+        one = trainings[index]
+        one.save()
+        status = f"best validation loss {one.checkpoint.best['loss']:.4g}" if one.checkpoint.history else ""
+        progress(str(one.folder), min(one.checkpoint.stretches / one.run.stretches, 1), status)
+        if one.checkpoint.stretches < one.run.stretches:
+            workers.submit(index, _stretch, one.run, one.scenario, one.checkpoint)
+
+    sharing: dict[tuple[int, int], list[int]] = {}  # Runs on one scenario need the rules scored only once.
+    for index, one in enumerate(trainings):
+        if not one.checkpoint.references:
+            first = next(at for at, other in enumerate(trainings) if other.scenario == one.scenario)
+            sharing.setdefault((first, one.run.hyperparameters.validation_episodes), []).append(index)
+        go_on(index)
+    for first, episodes in sharing:
+        workers.submit((first, episodes), _reference_scores, trainings[first].scenario, episodes)
+
+    for key, result in workers.results():
+        if key in sharing:
+            for index in sharing[key]:
+                trainings[index].checkpoint = dataclasses.replace(
+                    trainings[index].checkpoint, references=result
+                )
+                trainings[index].save()
+        else:
+            trainings[key].checkpoint = dataclasses.replace(
+                result, references=trainings[key].checkpoint.references
+            )
+            go_on(key)
+
+
+def _stretch(run: Run, scenario: Scenario, checkpoint: Checkpoint) -> Checkpoint:
+    from agents.stretch import train_stretch  # Only workers need torch.
+
+    return train_stretch(run, scenario, checkpoint)
+
+
+def _rule_scores(name: str, scenario: Scenario, episodes: int) -> Scores:
+    return validation_scores(baselines.make(name, Corridors(scenario, 1)), scenario, episodes)
+
+
+def _reference_scores(scenario: Scenario, episodes: int) -> dict[str, Scores]:
+    return {name: _rule_scores(name, scenario, episodes) for name in _REFERENCES}
+
+
+def train(
+    task: ScenarioLike,
+    out: str | os.PathLike[str],
+    *,
+    algorithm: str = "ppo",
+    seed: int = 0,
+    start: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    **settings: Any,
+) -> Path:
+    """Train one agent in this process, as `hot-env train` does, and return its run folder.
+
+    Other keywords override hyperparameters. With `resume`, the folder's own settings hold instead.
+    """
+    check_installed()
+    if resume:
+        training = reopen(Path(out), load_scenario(task))
+    else:
+        overrides = [("agents.train", settings)]
+        training = plan(Path(out), load_scenario(task), algorithm, seed, overrides, start, overwrite)
+    complete([training], Workers())
+    return training.folder

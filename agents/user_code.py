@@ -1,0 +1,50 @@
+"""A user's own policy, given as path/to/file.py:name."""
+
+import hashlib
+import inspect
+import sys
+import types
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from hot_env.errors import HotEnvError, suggest
+from hot_env.settings import read_bytes
+
+
+@dataclass(frozen=True)
+class UserPolicy:
+    """It carries the file's text, so a worker needs no copy of the file."""
+
+    path: Path
+    name: str
+    source: bytes
+
+    @classmethod
+    def read(cls, path: Path, name: str) -> "UserPolicy":
+        return cls(path.absolute(), name, read_bytes(path))
+
+    def __call__(self, env: Any) -> Any:
+        """The object `name` if it is a policy already, or else what it returns when given the env."""
+        module = self._module()
+        if not hasattr(module, self.name):
+            defined = [name for name in vars(module) if not name.startswith("_")]
+            raise HotEnvError(f"{self.path.name} defines no {self.name!r}. {suggest(self.name, defined)}")
+        found = getattr(module, self.name)
+        if inspect.isclass(found) or (callable(found) and not hasattr(found, "predict")):
+            found = found(env) if inspect.signature(found).parameters else found()
+        if not hasattr(found, "predict"):
+            raise HotEnvError(
+                f"{self.path.name}:{self.name} has no predict method. "
+                "Name a policy, or a class or function that makes one from the env."
+            )
+        return found
+
+    def _module(self) -> types.ModuleType:
+        name = f"_hot_env_policy_{hashlib.sha256(bytes(self.path) + self.source).hexdigest()[:16]}"
+        module = sys.modules[name] = types.ModuleType(name)
+        module.__file__ = str(self.path)
+        if str(self.path.parent) not in sys.path:
+            sys.path.append(str(self.path.parent))  # Last, so that a neighbour named agents/ hides nothing.
+        exec(compile(self.source, self.path, "exec", dont_inherit=True), vars(module))
+        return module

@@ -1,0 +1,70 @@
+"""Figures. They are drawn without pyplot, so they need no display and leave no global state."""
+
+import io
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from hot_env.output import write_file
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
+
+
+def new_figure(
+    rows: int = 1, columns: int = 1, size: tuple[float, float] | None = None, **sharing: Any
+) -> tuple[Figure, Any]:
+    """A figure and its axes, as from `subplots`, in the project's style. `size` is in inches."""
+    figure = Figure(figsize=size or (5.0 * columns, 0.6 + 2.8 * rows), layout="constrained")
+    axes = figure.subplots(rows, columns, **sharing)
+    for one in figure.axes:
+        one.set_prop_cycle(color=COLOURS)
+        one.spines[["top", "right"]].set_visible(False)
+        one.grid(alpha=0.25)
+        one.set_axisbelow(True)
+    return figure, axes
+
+
+def plain(text: str) -> str:
+    """A user's text as a label that matplotlib will show as it is: not as mathematics, and not hidden."""
+    text = text.replace("$", r"\$")
+    return f" {text}" if text.startswith("_") else text
+
+
+def encode(figure: Figure, kind: str = "png", dpi: int = 110) -> bytes:
+    content = io.BytesIO()
+    figure.savefig(content, format=kind, dpi=dpi, metadata={"Date": None} if kind == "svg" else None)
+    return content.getvalue()
+
+
+def save_figure(figure: Figure, path: Path, dpi: int = 110) -> None:
+    write_file(path, encode(figure, path.suffix.lstrip(".").lower() or "png", dpi))
+
+
+def trace_figure(
+    traces: Mapping[str, Mapping[str, Any]], title: str = "", size: tuple[float, float] = (7.0, 7.0)
+) -> Figure:
+    """Price, queues and residual capacity over one episode, for each named trace."""
+    panels = {
+        "price": "Price ($)",
+        "hot_queue": "HOT queue (veh)",
+        "gp_queue": "GP queue (veh)",
+        "residual_capacity": "ζ (veh/min)",
+    }
+    figure, axes = new_figure(len(panels), 1, size, sharex=True)
+    for one, (column, label) in zip(axes, panels.items(), strict=True):
+        style = "default" if column.endswith("queue") else "steps-pre"  # The others hold over a period.
+        for name, trace in traces.items():
+            one.plot(trace["time"], trace[column], drawstyle=style, linewidth=1.3, label=plain(name))
+        one.set_ylabel(label)
+    axes[-1].set_xlabel("Time (min)")
+    if len(traces) > 1:
+        figure.legend(
+            *axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False
+        )
+    if title:
+        figure.suptitle(plain(title))
+    figure.align_ylabels()
+    return figure

@@ -1,0 +1,113 @@
+"""hot-env train"""
+
+import itertools
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hot_env_cli import common
+
+if TYPE_CHECKING:
+    from agents.training import Training
+
+
+def command(
+    task: common.Tasks = None,
+    scenario: common.ScenarioFiles = None,
+    changes: common.Changes = None,
+    algo: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="ppo (the default), sac or td3. Repeatable.")
+    ] = None,
+    steps: Annotated[int | None, typer.Option(min=1, help="Env steps for each run.")] = None,
+    seed: Annotated[
+        list[int] | None, typer.Option(min=0, help="Training seed. Default: 0. Repeatable.")
+    ] = None,
+    hyperparameters: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A TOML file of overrides.")
+    ] = None,
+    param: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VALUE", help="Override one hyperparameter. Repeatable.")
+    ] = None,
+    start: Annotated[
+        str | None, typer.Option(metavar="AGENT", help="Start from `ppo` or a run folder.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(help="The run folder. Default: a new one under runs/.")] = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on with the runs at --out.")] = False,
+    overwrite: common.Overwrite = False,
+    workers: common.WorkerCount = None,
+    cluster: common.Cluster = None,
+) -> None:
+    """Train agents: one run for each algorithm, task and seed."""
+    from agents import training
+    from agents.hyperparameters import ALGORITHMS
+    from agents.run_folder import RUN, find_runs
+    from hot_env.errors import HotEnvError, match_name
+    from hot_env.jobs import Workers
+    from hot_env.output import file_name, unused
+    from hot_env.settings import parse_assignments, read_toml
+    from hot_env.tasks import DEFAULT_TASK
+
+    training.check_installed()
+    if resume and (out is None or overwrite):
+        raise HotEnvError("--resume needs --out, the folder of the run to go on with, and no --overwrite.")
+    overrides = [(str(hyperparameters), read_toml(hyperparameters))] if hyperparameters else []
+    overrides.append(("--param", parse_assignments(param, "--param") | ({"steps": steps} if steps else {})))
+    if resume and out and not (task or scenario):
+        runs = [training.reopen(folder) for folder in find_runs(out)]
+        for one in runs:
+            one.go_on_with(one.scenario.replace(**parse_assignments(changes, "--set")), algo, seed, overrides)
+    else:
+        algorithms = list(
+            dict.fromkeys(match_name(name, ALGORITHMS, "algorithm") for name in algo or ["ppo"])
+        )
+        scenarios, seeds = (
+            common.scenarios(task, scenario, changes, [DEFAULT_TASK]),
+            list(dict.fromkeys(seed or [0])),
+        )
+        out = out or unused(Path("runs") / "-".join([*algorithms, file_name(scenarios[0].name)]))
+        runs = []
+        for algorithm, chosen, number in itertools.product(algorithms, scenarios, seeds):
+            levels = zip(
+                (algorithm, file_name(chosen.name), f"seed-{number}"),
+                (algorithms, scenarios, seeds),
+                strict=True,
+            )
+            folder = out.joinpath(*(name for name, options in levels if len(options) > 1))
+            if resume and (folder / RUN).exists():
+                runs.append(training.reopen(folder))
+                runs[-1].go_on_with(chosen.for_training(), algo, seed, overrides)
+            else:
+                runs.append(training.plan(folder, chosen, algorithm, number, overrides, start, overwrite))
+
+    try:
+        with Workers(workers, cluster) as pool, common.progress_bar() as show:
+            training.complete(runs, pool, show)
+    except (KeyboardInterrupt, HotEnvError) as error:
+        if any(one.on_disk for one in runs):
+            common.errors.print(
+                f"Stopped. To go on from the last checkpoint: hot-env train --resume --out {out}"
+            )
+        raise typer.Exit(130) if isinstance(error, KeyboardInterrupt) else error from None
+    _print(runs)
+    common.console.print(f"Curves: tensorboard --logdir {out}")
+    common.console.print(
+        f"To score a run on test episodes, give `hot-env benchmark` --policy {runs[0].folder}"
+    )
+
+
+def _print(runs: list["Training"]) -> None:
+    from hot_env.benchmark.tables import number
+
+    rows = []
+    for one in runs:
+        best, rules = one.checkpoint.best, one.checkpoint.references.values()
+        rows.append(
+            [str(one.folder), f"{best['steps']:,.0f}", *(number(scores["loss"]) for scores in (best, *rules))]
+        )
+    common.console.print("Mean loss on validation episodes, at the best checkpoint:")
+    common.print_table(["Run", "Steps", "Agent", *runs[0].checkpoint.references], rows)
+
+
+if __name__ == "__main__":
+    common.run_alone(command)
