@@ -1,0 +1,5 @@
+"""The experiments of Jin, Wang and Lou, run again and held against what they report."""
+
+from baselines.paper.reproduction import Reproduction, reproduce
+
+__all__ = ["Reproduction", "reproduce"]
