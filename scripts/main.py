@@ -4,7 +4,18 @@ from importlib import import_module
 
 from hot_env_cli.common import new_app, run
 
-COMMANDS = ("benchmark", "simulate", "list", "train", "tune", "counts", "estimate", "stability", "paper")
+COMMANDS = (
+    "benchmark",
+    "simulate",
+    "list",
+    "train",
+    "tune",
+    "counts",
+    "estimate",
+    "stability",
+    "paper",
+    "sweep",
+)
 
 
 def main() -> None:
