@@ -140,14 +140,14 @@ def hold_actor(model: Any) -> None:
             parameter.register_hook(torch.zeros_like)
 
 
-def _optimisers(model: Any) -> list[torch.optim.Optimizer]:
+def _optimisers(model: Any) -> list[Any]:
     if isinstance(model, PPO):
         return [model.policy.optimizer]
     entropy = [model.ent_coef_optimizer] if isinstance(model, SAC) else []
     return [model.actor.optimizer, model.critic.optimizer, *entropy]
 
 
-def _weights(model: Any) -> dict[str, torch.Tensor]:
+def _weights(model: Any) -> dict[str, Any]:
     weights = {name: value for name, value in model.policy.state_dict().items() if name != "log_std"}
     return weights | ({"log_ent_coef": model.log_ent_coef} if isinstance(model, SAC) else {})
 

@@ -11,7 +11,7 @@ tensorboard/            the same, beside the rules' scores
 import hashlib
 import itertools
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -92,7 +92,7 @@ def read_run(folder: Path) -> Run:
         raise HotEnvError(
             f"{path}: hyperparameters.wrappers lacks {', '.join(sorted(missing))}. Restore the file."
         )
-    return Run(**(dict(stored) | {"hyperparameters": settings}))
+    return replace(Run(**dict(stored)), hyperparameters=settings)
 
 
 def read_scenario(folder: Path, run: Run) -> Scenario:
@@ -167,7 +167,7 @@ def _check_shapes(path: Path, run: Run, actor: Tensors) -> None:
     space = HistoryStage(Scenario(observation=run.observation), settings.wrappers).observation_space
     assert space is not None
     sizes = [space.shape[0], *settings.actor, 1]
-    wanted = {}
+    wanted: dict[str, tuple[int, ...]] = {}
     for index, (inputs, outputs) in enumerate(itertools.pairwise(sizes)):
         wanted |= {f"{index}.weight": (outputs, inputs), f"{index}.bias": (outputs,)}
     if wanted != {name: value.shape for name, value in actor.items()}:

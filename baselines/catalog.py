@@ -41,7 +41,6 @@ TUNED = (
     "self-learning",
     "fixed",
     "time-of-day",
-    "oracle",
 )
 _PAPER_PERIOD_S = 0.1
 

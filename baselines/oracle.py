@@ -29,8 +29,8 @@ class Oracle(Informed):
 
     summary = "plans ahead on the true model: a reference, not a bound"
     parameters = {  # noqa: RUF012
-        "queue_weight": Parameter(0.3, 0.01, 10.0),  # Periods of queueing charged for each vehicle left.
-        "square_weight": Parameter(0.5, 0.01, 30.0),  # The same for λ1²/(C1·Δ).
+        "queue_weight": Parameter(0.01, 1e-3, 10.0),  # Periods of queueing charged for each vehicle left.
+        "square_weight": Parameter(0.1, 1e-3, 30.0),  # The same for λ1²/(C1·Δ).
         "samples": Parameter(16),
     }
 
@@ -56,7 +56,7 @@ class Oracle(Informed):
             grid = low[:, None] + (high - low)[:, None] * np.linspace(0, 1, _GRID)
             loss, residual = self._try(known, np.exp(grid) - _OFFSET)
             # Where the loss is flat, move towards the price that just fills the lane.
-            lean = 1e-6 * np.abs(residual) + 1e-9 * np.sign(residual) * grid
+            lean = 1e-5 * self.period**2 * (np.abs(residual) + 1e-3 * np.sign(residual) * grid)
             best = np.argmin(loss + lean, axis=1)
             low, high = grid[rows, np.maximum(best - 1, 0)], grid[rows, np.minimum(best + 1, _GRID - 1)]
         return np.maximum(np.exp(grid[rows, best]) - _OFFSET, 0)

@@ -116,7 +116,7 @@ class _Search:
             name: one for name, one in RULES[self.rule].parameters.items() if one.low is not None
         }
         self.names = list(self._searched)
-        self._low, self._high = np.log([(one.low, one.high) for one in self._searched.values()]).T
+        self._low, self._high = np.log(np.array([one[1:] for one in self._searched.values()])).T
 
     def point(self, values: dict[str, float]) -> Floats:
         chosen = [values.get(name, one.default) for name, one in self._searched.items()]

@@ -44,12 +44,12 @@ Cluster = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run the jo
 def scenarios(
     tasks: list[str] | None, files: list[Path] | None, changes: list[str] | None, default: Sequence[str]
 ) -> list["Scenario"]:
-    """The scenarios that --task, --scenario and --set ask for. Says what was left out of their count files."""
+    """The scenarios that --task, --scenario and --set ask for. Says which real days were left out."""
     from hot_env import HotEnvError, load_scenario
     from hot_env.settings import parse_assignments
     from hot_env.tasks import task_id
 
-    sources = [*map(task_id, tasks or []), *(files or [])] or default
+    sources: list[str | Path] = [*map(task_id, tasks or []), *(files or [])] or [*default]
     found = [
         load_scenario(source, **parse_assignments(changes, "--set")) for source in dict.fromkeys(sources)
     ]

@@ -68,12 +68,9 @@ def command(
         out = out or unused(Path("runs") / "-".join([*algorithms, file_name(scenarios[0].name)]))
         runs = []
         for algorithm, chosen, number in itertools.product(algorithms, scenarios, seeds):
-            levels = zip(
-                (algorithm, file_name(chosen.name), f"seed-{number}"),
-                (algorithms, scenarios, seeds),
-                strict=True,
-            )
-            folder = out.joinpath(*(name for name, options in levels if len(options) > 1))
+            names = algorithm, file_name(chosen.name), f"seed-{number}"
+            counts = len(algorithms), len(scenarios), len(seeds)
+            folder = out.joinpath(*(name for name, count in zip(names, counts, strict=True) if count > 1))
             if resume and (folder / RUN).exists():
                 runs.append(training.reopen(folder))
                 runs[-1].go_on_with(chosen.for_training(), algo, seed, overrides)

@@ -18,7 +18,7 @@ from rich.table import Table
 from stable_baselines3.common.vec_env import VecEnv
 
 import hot_env
-from agents.algorithms import build_model
+from agents.algorithms import BootstrapTogether, build_model
 from agents.hyperparameters import hyperparameters
 from agents.vec_env import SB3VecEnv
 
@@ -95,10 +95,10 @@ class IdleVecEnv(SB3VecEnv):
 def ppo(adapter: type[SB3VecEnv]) -> Timer:
     """The PPO that `hot-env train` runs, on 256 envs."""
     env: VecEnv = adapter(hot_env.wrappers.learnable(gym.make_vec("HotLane-v0", 256)))
-    settings = hyperparameters("ppo", "HotLane-v0")
+    settings = hyperparameters("ppo", hot_env.load_scenario("HotLane-v0"))
     model = build_model("ppo", env, settings, seed=0)
     steps = 256 * 120
-    return timer(lambda: model.learn(steps, reset_num_timesteps=False), steps)
+    return timer(lambda: model.learn(steps, BootstrapTogether(), reset_num_timesteps=False), steps)
 
 
 def process(code: str) -> Timer:

@@ -135,7 +135,7 @@ class Scipy(Part):
         from scipy import stats
 
         frozen = values.get("distribution") if isinstance(values, dict) else None
-        family = getattr(frozen, "dist", None)
+        family: Any = getattr(frozen, "dist", None)
         if frozen is None or family is None or type(getattr(stats, family.name, None)) is not type(family):
             return values
         names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
