@@ -69,8 +69,8 @@ def describe(found: dict[str, Any]) -> Iterator[str]:
         yield row(f"{mode['time_saving']:g}", f"{mode['no_queue']:.4g}", pair, limit)
     yield f"\nA {found['price_period_s']:g} s period is {_verdict(found)}."
     yield (
-        "The social cost is least, ${social_cost:,.0f}, with {best_fill:.0%} of the spare capacity sold. "
-        "With the lane full it is ${social_cost_when_full:,.0f}."
+        "The social cost is least, ${social_cost:,.2f}, with {best_fill:.0%} of the spare capacity sold. "
+        "With the lane full it is ${social_cost_when_full:,.2f}."
     ).format(**found["welfare"])
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.ticker import LogLocator
 
 from hot_env.benchmark.statistics import Interval, mean_interval
 from hot_env.benchmark.tables import Table, number
@@ -16,7 +17,7 @@ from hot_env.plots import new_figure, plain, save_figure
 from hot_env.sweep.points import Point
 
 FILES = ("sweep.csv", "sweep.png")
-_WIDE = 20  # The ratio between its ends from which an axis is logarithmic.
+_WIDE = 10  # The ratio between its ends from which an axis is logarithmic.
 
 
 def interval(point: Point, metric: str) -> Interval:
@@ -111,12 +112,19 @@ def _draw(axes: Any, points: Sequence[Point], metric: str) -> None:
         axes.set_xticks(places, [plain(point.label) for point in line], rotation=20, ha="right")
     elif _is_wide(places):
         axes.set_xscale("log")
-        axes.xaxis.set_major_formatter("{x:g}")
+        _plain_ticks(axes.xaxis)
     if _is_wide(means):
         axes.set_yscale("log")
-        axes.yaxis.set_major_formatter("{x:,.10g}")
+        _plain_ticks(axes.yaxis)
     axes.set(xlabel=plain(_axis_name(points)), ylabel=metric)
 
 
 def _is_wide(values: Sequence[float]) -> bool:
     return bool(values) and 0 < _WIDE * min(values) <= max(values)
+
+
+def _plain_ticks(axis: Any) -> None:
+    low, high = axis.get_view_interval()
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
+    axis.set_major_formatter("{x:,.10g}")
+    axis.set_minor_formatter("")

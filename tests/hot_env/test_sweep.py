@@ -80,3 +80,8 @@ def test_names_as_values_are_drawn_and_written(tmp_path):
 def test_bad_gains_are_refused(policy, gain, values, words):
     with pytest.raises(hot_env.HotEnvError, match=words):
         vary_gains(choose_all([policy]), ROAD, [gain], values, RUN)
+
+
+def test_a_mistyped_field_is_refused():
+    with pytest.raises(hot_env.HotEnvError, match="Did you mean 'sensor_noise'"):
+        vary_field(choose_all(["fixed"]), ROAD, {}, "sensor_nose", [0, 1], RUN)

@@ -13,8 +13,3 @@ def test_a_sweep_in_parallel_outlives_a_policy_that_fails(cli, tmp_path):
     assert good["cost"].is_monotonic_increasing
     assert (good["cost_low"] < good["cost"]).all()
     assert (tmp_path / "results" / "sweep" / "sweep.png").read_bytes().startswith(b"\x89PNG")
-
-
-def test_a_mistyped_field_is_refused_before_any_work(cli, tmp_path):
-    assert "sensor_noise" in cli("sweep", "--field", "sensor_nose", "--values", "0,1", status=1).stderr
-    assert not (tmp_path / "results").exists()

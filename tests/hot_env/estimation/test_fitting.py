@@ -47,6 +47,7 @@ def test_recovers_the_drivers_of_a_simulated_road(model, truths):
     traces = [hot_env.simulate(Experimenter(road), road, seed) for seed in range(10)]
     log = Log.from_columns({name: np.concatenate([one[name] for one in traces]) for name in traces[0]})
     found = fit(log, model)
+    print(model, found.parameters)
     assert found.vehicles == pytest.approx(100_000, rel=0.02)
     assert found.parameters == pytest.approx(truths[model], rel=0.03)
     assert next(iter(compare(log))) == model
@@ -56,10 +57,13 @@ def test_recovers_the_drivers_of_a_simulated_road(model, truths):
 def test_intervals_cover_the_truth_95_times_in_100(drawn_log, truths):
     hits = []
     for number, model in enumerate(MODELS):
-        fits = [fit(drawn_log(model, 1000 * number + seed, rows=100), model) for seed in range(100)]
-        assert max(abs(one.value_of_time / 0.5 - 1) for one in fits) < 0.03
-        hits += [np.mean([covers(one, *truth) for one in fits]) for truth in truths[model].items()]
-    assert min(hits) >= 0.89
+        fits = [fit(drawn_log(model, 1000 * number + seed, rows=100), model) for seed in range(200)]
+        worst = max(abs(one.value_of_time / 0.5 - 1) for one in fits)
+        shares = [float(np.mean([covers(one, *truth) for one in fits])) for truth in truths[model].items()]
+        print(f"{model}: worst error {worst:.1%}, coverage {shares}")
+        assert worst < 0.03
+        hits += shares
+    assert min(hits) >= 0.91
     assert 0.93 <= np.mean(hits) <= 0.975
 
 
@@ -159,7 +163,9 @@ def test_a_controlled_peak_warns_of_the_bias_that_it_has():
     traces = [hot_env.simulate(baselines.make("integral-tuned", road), road, seed) for seed in range(30)]
     log = Log.from_columns({name: np.concatenate([one[name] for one in traces]) for name in traces[0]})
     whole, trimmed = fit(log, "lognormal"), fit(log.saving_at_least(0.5), "lognormal")
+    held = fit(log.saving_at_least(0.5), "lognormal", 0.75)
+    print("all rows, trimmed, shape held:", *(one.value_of_time for one in (whole, trimmed, held)))
     assert whole.value_of_time < trimmed.value_of_time < 0.49
     assert "--min-time-saving" in whole.warnings[-1]
     assert "too wide" in trimmed.warnings[-1]
-    assert fit(log.saving_at_least(0.5), "lognormal", 0.75).value_of_time == pytest.approx(0.5, rel=0.01)
+    assert held.value_of_time == pytest.approx(0.5, rel=0.01)
