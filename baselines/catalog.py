@@ -100,5 +100,7 @@ def _caveats(name: str, scenario: Scenario, shipped: bool) -> tuple[str, ...]:
             f"no tuned values ship for {scenario.base}, so the defaults are used; `hot-env tune` finds some.",
         )
     if shipped and not is_base_task(scenario):
-        return (f"gains were made for another task, {scenario.base}; `hot-env tune` fits them to this one.",)
+        return (
+            f"gains were made for another task, {scenario.base} as shipped; `hot-env tune` fits them to this one.",
+        )
     return ()

@@ -8,7 +8,7 @@ from hot_env.policy import Floats, Memory
 
 
 def _gain(default: float) -> Parameter:
-    return Parameter(default, 1e-7, 3.0)
+    return Parameter(default, 1e-5, 3.0)
 
 
 def log_odds_against(room: Floats, sov: Floats) -> Floats:

@@ -15,6 +15,7 @@ class Parameter(NamedTuple):
     default: float
     low: float | None = None
     high: float | None = None
+    is_price: bool = False  # If so, the range stops at the scenario's price cap.
 
 
 class Rule(Policy):

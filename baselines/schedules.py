@@ -5,7 +5,7 @@ import numpy as np
 from baselines.rule import Parameter, Rule
 from hot_env.policy import Floats, Memory
 
-_PRICE = Parameter(2.0, 0.01, 30.0)
+_PRICE = Parameter(2.0, 0.01, 200.0, is_price=True)
 _SLOTS = 12
 
 

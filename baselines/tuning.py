@@ -36,8 +36,8 @@ def tune(
     name: str,
     task: ScenarioLike = DEFAULT_TASK,
     *,
-    generations: int = 60,
-    episodes: int = 512,
+    generations: int = 120,
+    episodes: int = 256,
     seed: int = 0,
     workers: Workers | None = None,
     progress: Progress = quiet,
@@ -86,7 +86,7 @@ def tune(
         progress(f"Tuning {name} on {scenario.name}", generation / generations, f"loss {min(medians):.4g}")
 
     finalists = [*finalists[::-2][:_FINALISTS], ranked[0], *starts]
-    losses = search.losses(finalists, 4 * episodes, VALIDATION_SEEDS)
+    losses = search.losses(finalists, 8 * episodes, VALIDATION_SEEDS)
     return Gains(
         policy=name,
         task=scenario.name,
@@ -116,11 +116,15 @@ class _Search:
             name: one for name, one in RULES[self.rule].parameters.items() if one.low is not None
         }
         self.names = list(self._searched)
-        self._low, self._high = np.log(np.array([one[1:] for one in self._searched.values()])).T
+        ranges = np.array([(one.low, one.high) for one in self._searched.values()], np.float64)
+        for row, one in zip(ranges, self._searched.values(), strict=True):
+            if one.is_price:
+                row[:] = np.minimum(row, [self.scenario.max_price / 100, self.scenario.max_price])
+        self._low, self._high = np.log(ranges).T
 
     def point(self, values: dict[str, float]) -> Floats:
         chosen = [values.get(name, one.default) for name, one in self._searched.items()]
-        return (np.log(chosen) - self._low) / (self._high - self._low)
+        return np.clip((np.log(chosen) - self._low) / (self._high - self._low), 0, 1)
 
     def values(self, point: Floats) -> dict[str, float]:
         found = np.exp(self._low + point[: len(self.names)] * (self._high - self._low))

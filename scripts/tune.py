@@ -13,8 +13,8 @@ def command(
     task: common.Tasks = None,
     scenario: common.ScenarioFiles = None,
     changes: common.Changes = None,
-    generations: Annotated[int, typer.Option(min=1, max=10_000, help="Generations of the search.")] = 60,
-    episodes: Annotated[int, typer.Option(min=1, max=100_000, help="Episodes for each candidate.")] = 512,
+    generations: Annotated[int, typer.Option(min=1, max=10_000, help="Generations of the search.")] = 120,
+    episodes: Annotated[int, typer.Option(min=1, max=100_000, help="Episodes for each candidate.")] = 256,
     seed: Annotated[int, typer.Option(min=0, help="Seeds the search and its training episodes.")] = 0,
     out: Annotated[
         Path | None, typer.Option(help="A .toml file, or a folder. Default: a new folder under results/.")
