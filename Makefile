@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+TASKS := --task HotLane-v0 --task HotLane-Peak-v0 --task HotLane-Incident-v0
+SEEDS := --seed 0 --seed 1 --seed 2
 
-.PHONY: benchmark test lint speed package
+.PHONY: benchmark test lint speed package tuned agents
 
 benchmark: .venv/installed
 	$(BIN)/hot-env benchmark
@@ -19,6 +21,18 @@ speed: .venv/installed
 
 package: .venv/installed
 	$(BIN)/python tools/check_package.py
+
+# Remake what ships in baselines/tuned.
+tuned: .venv/installed
+	$(BIN)/hot-env tune $(TASKS) --out baselines/tuned --overwrite --policy integral-tuned --policy integral-robust
+	$(BIN)/hot-env tune $(TASKS) --out baselines/tuned --overwrite --episodes 128 --policy fixed \
+		--policy self-learning --policy vot-integral --policy single-integral --policy time-of-day
+
+# Remake what ships in agents/shipped, and the learning curves. It goes on from runs/published if stopped.
+agents: .venv/installed
+	$(BIN)/hot-env train --algo ppo $(TASKS) $(SEEDS) --out runs/published/ppo --resume
+	$(BIN)/hot-env train --algo sac --algo td3 --task HotLane-v0 $(SEEDS) --out runs/published --resume
+	$(BIN)/python tools/publish_agents.py runs/published
 
 .venv/installed: pyproject.toml constraints.txt
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv

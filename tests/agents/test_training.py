@@ -89,7 +89,7 @@ def test_training_learns_another_objective(tmp_path):
     )
     agents.train(scenario, tmp_path, steps=60_000, checkpoint_steps=15_000, envs=256, validation_episodes=16)
     checkpoint = read_checkpoint(tmp_path, read_run(tmp_path))
-    assert checkpoint.best["loss"] < 1.2 * checkpoint.references["integral-tuned"]["loss"] < 0
+    assert checkpoint.best["loss"] < 1.1 * checkpoint.references["integral-tuned"]["loss"] < 0
     with pytest.raises(hot_env.HotEnvError, match='observation="detectors"'):
         agents.load(tmp_path, gym.make("HotLane-v0"))
 

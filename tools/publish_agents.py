@@ -1,0 +1,78 @@
+"""From finished runs: ship each task's best PPO agent, draw the learning curves, and print the final costs.
+
+The shipped agent is chosen on validation episodes. Test episodes are run only afterwards, to report.
+"""
+
+import shutil
+import sys
+from collections import defaultdict
+from pathlib import Path
+
+import agents
+import hot_env
+from agents.loading import SHIPPED
+from agents.run_folder import AGENT, RUN, SCENARIO, find_runs
+from agents.training import Training, reopen
+from hot_env.benchmark.statistics import mean_interval
+from hot_env.benchmark.tables import number
+from hot_env.plots import COLOURS, new_figure, save_figure
+from hot_env.tasks import BENCHMARK_TASKS
+
+FIGURE = Path(__file__).resolve().parent.parent / "docs" / "figures" / "learning-curves.png"
+Groups = dict[tuple[str, str], list[Training]]
+
+
+def ship(groups: Groups) -> None:
+    for task in BENCHMARK_TASKS:
+        best = min(groups[task, "ppo"], key=lambda one: one.checkpoint.best["loss"])
+        (SHIPPED / task).mkdir(parents=True, exist_ok=True)
+        for name in RUN, SCENARIO, AGENT:
+            shutil.copyfile(best.folder / name, SHIPPED / task / name)
+        print(f"Shipped {best.folder}")
+
+
+def draw(groups: Groups) -> None:
+    figure, axes = new_figure(1, 3, (11.5, 3.8))
+    for panel, task in zip(axes, BENCHMARK_TASKS, strict=True):
+        for algorithm, colour in zip(("ppo", "sac", "td3"), COLOURS, strict=False):
+            for one in groups.get((task, algorithm), []):
+                steps, costs = ([row[name] for row in one.checkpoint.history] for name in ("steps", "cost"))
+                label = None if one.run.seed else algorithm.upper()
+                panel.plot([step / 1e6 for step in steps], costs, color=colour, linewidth=1.2, label=label)
+        references = groups[task, "ppo"][0].checkpoint.references
+        for (name, scores), style in zip(references.items(), ("--", ":"), strict=True):
+            panel.axhline(scores["cost"], color="black", linestyle=style, linewidth=1, label=name)
+        panel.set(title=task, xlabel="Env steps (millions)")
+        panel.set_ylim(0, 1.5 * references["integral-tuned"]["cost"])
+    axes[0].set_ylabel("Validation cost")
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False)
+    save_figure(figure, FIGURE, dpi=90)
+
+
+def report(groups: Groups) -> None:
+    print(
+        "| Task | Algorithm | Steps | Cost by seed | Mean [95% over seeds and episodes] |\n|---|---|--:|--:|--:|"
+    )
+    for (task, algorithm), runs in groups.items():
+        costs = [hot_env.evaluate(agents.load(one.folder, one.scenario), task)["cost"] for one in runs]
+        by_seed, (mean, low, high) = (
+            ", ".join(number(one.mean()) for one in costs),
+            map(number, mean_interval(costs)),
+        )
+        steps = runs[0].run.hyperparameters.steps / 1e6
+        print(f"| `{task}` | {algorithm.upper()} | {steps:g} M | {by_seed} | {mean} [{low}, {high}] |")
+
+
+def main(folder: Path) -> None:
+    groups: Groups = defaultdict(list)
+    for one in map(reopen, find_runs(folder)):
+        if one.checkpoint.stretches < one.run.stretches:
+            sys.exit(f"{one.folder} is not finished.")
+        groups[one.run.task, one.run.algorithm].append(one)
+    ship(groups)
+    draw(groups)
+    report(groups)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))
