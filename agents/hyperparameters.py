@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from hot_env.errors import HotEnvError, match_name
 from hot_env.scenario import Scenario
@@ -15,6 +15,7 @@ from hot_env.wrappers.stages import Settings
 
 VERSION = 1
 ALGORITHMS = ("ppo", "sac", "td3")
+_MOST_STORED_STEPS = 2_000_000
 
 Activation = Annotated[Literal["relu", "silu", "tanh"], Lowered]
 _Count = Annotated[int, Field(ge=1)]
@@ -49,9 +50,15 @@ class PPOSettings(Common):
     gae_lambda: _Share
     clip_range: _Positive
 
+    @model_validator(mode="after")
+    def _fits_in_memory(self) -> Self:
+        if self.envs * self.n_steps > _MOST_STORED_STEPS:
+            raise ValueError(f"envs times n_steps is over the limit of {_MOST_STORED_STEPS:,}. Lower either.")
+        return self
+
 
 class OffPolicySettings(Common):
-    buffer_size: Annotated[int, Field(ge=1, le=10_000_000)]
+    buffer_size: Annotated[int, Field(ge=1, le=_MOST_STORED_STEPS)]
     gradient_steps: _Count  # For each step of all the envs.
     tau: _Share
     n_steps: Annotated[int, Field(ge=1, le=64)]

@@ -65,7 +65,8 @@ def suited(stored: list[Stored], scenario: Scenario, source: str | os.PathLike[s
     tasks = sorted({one.run.task for one in stored})
     if is_shipped(source):
         raise HotEnvError(
-            f"No agent ships for {scenario.base}, only for {', '.join(BENCHMARK_TASKS)}. Train one with `hot-env train`."
+            f"No agent ships for {scenario.base}, only for {', '.join(BENCHMARK_TASKS)}. "
+            "Train one with `hot-env train`."
         )
     if len(tasks) > 1:
         raise HotEnvError(

@@ -18,7 +18,7 @@ _ACTIVATIONS: dict[str, Callable[[Any], Any]] = {
 
 @dataclass(frozen=True)
 class Network:
-    """Layers `0.weight`, `0.bias`, `1.weight`, ... The output is squashed by tanh, or else left to be clipped."""
+    """Layers `0.weight`, `0.bias`, `1.weight`, ... The output is squashed by tanh, or left unclipped."""
 
     tensors: Tensors
     activation: str

@@ -23,7 +23,7 @@ from agents.run import Checkpoint, Run, Scores
 from hot_env.errors import HotEnvError, missing_extra
 from hot_env.output import write_csv, write_file
 from hot_env.scenario import Scenario, load_scenario
-from hot_env.scenario.files import to_toml
+from hot_env.scenario.files import PYTHON_OBJECT, to_toml
 from hot_env.settings import Frozen, check_version, read_toml, validate
 from hot_env.wrappers.stages import HistoryStage
 
@@ -98,7 +98,7 @@ def read_run(folder: Path) -> Run:
 def read_scenario(folder: Path, run: Run) -> Scenario:
     path = folder / SCENARIO
     table = read_toml(path)
-    if "Python object" in str(table.get("drivers")):
+    if PYTHON_OBJECT in str(table.get("drivers")):
         raise HotEnvError(
             f"{path}: drivers were Python code, which a file cannot hold. "
             "Resume with agents.train(scenario, out, resume=True)."

@@ -118,7 +118,7 @@ def plan(
         origin.agent(scenario)  # Refuses another price period.
         if origin.run.observation != run.observation:
             raise HotEnvError(
-                f'{origin.label} sees observation = "{origin.run.observation}". Set the same, or drop --start.'
+                f'{origin.label} sees observation = "{origin.run.observation}". Set that, or drop --start.'
             )
         if _shape(origin.run) != _shape(run):
             raise HotEnvError(

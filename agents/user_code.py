@@ -32,7 +32,9 @@ class UserPolicy:
             raise HotEnvError(f"{self.path.name} defines no {self.name!r}. {suggest(self.name, defined)}")
         found = getattr(module, self.name)
         if inspect.isclass(found) or (callable(found) and not hasattr(found, "predict")):
-            found = found(env) if inspect.signature(found).parameters else found()
+            first = next(iter(inspect.signature(found).parameters.values()), None)
+            wants_env = first and (first.name == "env" or first.default is first.empty)
+            found = found(env) if wants_env else found()
         if not hasattr(found, "predict"):
             raise HotEnvError(
                 f"{self.path.name}:{self.name} has no predict method. "

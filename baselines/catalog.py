@@ -101,6 +101,6 @@ def _caveats(name: str, scenario: Scenario, shipped: bool) -> tuple[str, ...]:
         )
     if shipped and not is_base_task(scenario):
         return (
-            f"gains were made for another task, {scenario.base} as shipped; `hot-env tune` fits them to this one.",
+            f"gains were made for another task, {scenario.base} as shipped. `hot-env tune` makes new ones.",
         )
     return ()

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 Array = NDArray[np.float32]
 
 
-class HotLaneEnv(gym.Env[Array, Array]):
+class HotLaneEnv(interface.PlainSpec, gym.Env[Array, Array]):
     """Set the toll of a high-occupancy-toll (HOT) lane, without knowing what drivers will pay.
 
     Carpools (HOV) ride the HOT lane free. Solo drivers (SOV) queue on the general-purpose (GP) lanes or

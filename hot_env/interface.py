@@ -1,15 +1,20 @@
-"""What the single and the vector env share: spaces, and checks on seeds and actions."""
+"""What the single and the vector env share: spaces, specs, checks on input, and ways in from outside."""
 
+import dataclasses
+import os
+from enum import Enum
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
+from gymnasium.envs.registration import EnvSpec
 from numpy.typing import NDArray
 
 from hot_env.errors import HotEnvError
 from hot_env.plant import Corridors
 from hot_env.plant.layout import INFO, OBSERVATIONS, SENSOR_LIMIT
 from hot_env.scenario import Scenario
+from hot_env.scenario.files import is_storable, to_table
 
 REPORT_ROWS = 1 + len(INFO)  # The reward, then `info`.
 SEED_RANGE = 2**63
@@ -54,6 +59,34 @@ def check_render_mode(mode: str | None, modes: list[str]) -> str | None:
     if mode is not None and mode not in modes:
         raise HotEnvError(f"render_mode is {mode!r}. Choose from: {', '.join(modes)}.")
     return mode
+
+
+class PlainSpec:
+    """Keeps an env's `spec` fit for `to_json`, by putting plain values for a path, scenario or enum."""
+
+    _spec: EnvSpec | None = None
+
+    @property
+    def spec(self) -> Any:
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        self._spec = spec and dataclasses.replace(spec, kwargs={k: _plain(v) for k, v in spec.kwargs.items()})
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Scenario):
+        return to_table(value) if is_storable(value) else value
+    if isinstance(value, np.generic):
+        return value.item()
+    return (
+        os.fspath(value)
+        if isinstance(value, os.PathLike)
+        else value.value
+        if isinstance(value, Enum)
+        else value
+    )
 
 
 def scenario_of(env: Any) -> Scenario:

@@ -96,7 +96,7 @@ class Workers:
     def _try_again(self, job: _Job) -> None:
         if job.attempt == _ATTEMPTS:
             raise HotEnvError(
-                f"Worker processes died {_ATTEMPTS} times on one job. If memory is short, use fewer --workers."
+                f"Workers died {_ATTEMPTS} times on one job. If memory is short, use fewer --workers."
             )
         self._waiting.appendleft(job._replace(attempt=job.attempt + 1))
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from hot_env.output import write_file
@@ -55,9 +56,11 @@ def trace_figure(
     }
     figure, axes = new_figure(len(panels), 1, size, sharex=True)
     for one, (column, label) in zip(axes, panels.items(), strict=True):
-        style = "default" if column.endswith("queue") else "steps-pre"  # The others hold over a period.
         for name, trace in traces.items():
-            one.plot(trace["time"], trace[column], drawstyle=style, linewidth=1.3, label=plain(name))
+            time, values, style = trace["time"], trace[column], "default"
+            if not column.endswith("queue"):  # It holds over the period that ends at `time`.
+                time, values, style = np.r_[0, time], np.r_[values[0], values], "steps-pre"
+            one.plot(time, values, drawstyle=style, linewidth=1.3, label=plain(name))
         one.set_ylabel(label)
     axes[-1].set_xlabel("Time (min)")
     if len(traces) > 1:

@@ -86,7 +86,7 @@ class Policy:
         needed = OBSERVATIONS["detectors" if self.sees == "detectors" else "paper"]
         if given.ndim not in (1, 2) or given.shape[-1] not in (needed, OBSERVATIONS["detectors"]):
             raise HotEnvError(
-                f"The observation has shape {given.shape}. Pass the unwrapped env's own, with {needed} values."
+                f"The observation has shape {given.shape}. Pass the unwrapped env's own {needed} values."
             )
         obs = np.atleast_2d(given)[:, :needed]
         if state is None:

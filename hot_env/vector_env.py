@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 _MASKS = tuple(f"_{name}" for name in INFO)
 
 
-class HotLaneVectorEnv(VectorEnv[Any, Any, Any]):
+class HotLaneVectorEnv(interface.PlainSpec, VectorEnv[Any, Any, Any]):
     """Many `HotLaneEnv`s stepped by one kernel call. Env i under seed s is the single env under s + i.
 
     It takes the single env's arguments, Gymnasium's `autoreset_mode` (an `AutoresetMode` or its value),

@@ -50,9 +50,10 @@ def scenarios(
     from hot_env.tasks import task_id
 
     sources: list[str | Path] = [*map(task_id, tasks or []), *(files or [])] or [*default]
-    found = [
-        load_scenario(source, **parse_assignments(changes, "--set")) for source in dict.fromkeys(sources)
-    ]
+    fields = parse_assignments(changes, "--set")
+    found = [load_scenario(source, **fields) for source in dict.fromkeys(sources)]
+    if changes and "name" not in fields:  # Results must not pass for those of the unchanged task.
+        found = [one.replace(name=f"{one.name} ({', '.join(sorted(changes))})") for one in found]
     if len({one.name for one in found}) < len(found):
         raise HotEnvError('Two scenarios have the same name. Add name = "..." to one of the files.')
     for one in found:

@@ -38,13 +38,14 @@ def command(
 
     day = f" ({chosen.days[seed % len(chosen.days)]})" if chosen.days else ""
     title = f"{entry.name} on {chosen.name}, seed {seed}{day}"
-    write_csv(folder / "trace.csv", {name: values.tolist() for name, values in trace.items()})
+    write_csv(folder / "trace.csv", trace)
     save_figure(trace_figure({entry.name: trace}, title), folder / "trace.png")
     if gif:
         write_file(folder / "episode.gif", animation(chosen, trace))
     total = {name: values.sum() for name, values in trace.items()}
     common.console.print(
-        f"{title}: cost {total['cost']:,.3f} (queueing {total['queueing']:,.3f}, waste {total['waste']:,.3f}), "
+        f"{title}: cost {total['cost']:,.3f} "
+        f"(queueing {total['queueing']:,.3f}, waste {total['waste']:,.3f}), "
         f"revenue ${total['revenue']:,.2f}, peak price ${trace['price'].max():,.2f}"
     )
     for note in getattr(pricing, "notes", ()):

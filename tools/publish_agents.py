@@ -50,9 +50,7 @@ def draw(groups: Groups) -> None:
 
 
 def report(groups: Groups) -> None:
-    print(
-        "| Task | Algorithm | Steps | Cost by seed | Mean [95% over seeds and episodes] |\n|---|---|--:|--:|--:|"
-    )
+    print("| Task | Algorithm | Steps | Cost by seed | Mean [95%] |\n|---|---|--:|--:|--:|")
     for (task, algorithm), runs in groups.items():
         costs = [hot_env.evaluate(agents.load(one.folder, one.scenario), task)["cost"] for one in runs]
         by_seed, (mean, low, high) = (

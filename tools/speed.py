@@ -1,6 +1,7 @@
 """`make speed`: hot-env beside Gymnasium's CartPole-v1, in one run and on one thread, as ratios.
 
-Each pair is timed in alternating rounds and each side keeps its best round, which a busy machine disturbs least.
+Each pair is timed in alternating rounds and each side keeps its best round, which a busy machine
+disturbs least.
 """
 
 import subprocess
@@ -59,9 +60,9 @@ def single(task: str, steps: int = 12_000) -> Timer:
     return timer(work, steps)
 
 
-def vector(task: str, count: int = 4096) -> Timer:
-    """Seconds for each plant step of each env. A round is whole episodes with their resets, where they fit."""
-    env = gym.make_vec(task, count)
+def vector(task: str, count: int = 4096, **options: Any) -> Timer:
+    """Seconds for each plant step of each env. A round is a whole episode and its reset, if short."""
+    env = gym.make_vec(task, count, **options)
     scenario = getattr(env, "scenario", None)
     calls, steps = 300, 300
     if scenario and scenario.periods < calls:
@@ -150,6 +151,9 @@ def main() -> None:
     for task, target in ("HotLane-PaperLogit-v0", 2), ("HotLane-v0", 2), ("HotLane-Peak-v0", 1):
         faster(f"4,096 × {task} plant steps : CartPole", *best_of(15, vector(task), cart_pole), target=target)
     faster("PPO steps : PPO on an idle env", *best_of(7, ppo(SB3VecEnv), ppo(IdleVecEnv)), target=0.85)
+
+    threaded = vector("HotLane-Peak-v0", threads=2), vector("HotLane-Peak-v0")
+    faster("The Peak row with threads=2 : with one thread", *best_of(7, *threaded), target=1)
 
     large, small = best_of(7, vector("HotLane-v0", 40_960), vector("HotLane-v0"))
     smaller("Time for a plant step, 40,960 : 4,096 envs", large * 1e9, small * 1e9, "ns", 1.25)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from hot_env.errors import HotEnvError
 from hot_env.evaluation import check_episodes, evaluate, simulate
 from hot_env.jobs import Progress, Workers, quiet
+from hot_env.limits import MAX_EPISODES
 from hot_env.policy import Floats, NeedsDetectors, Predictor
 from hot_env.scenario import Scenario
 from hot_env.tasks import VALIDATION_SEEDS
@@ -36,7 +37,7 @@ class Entry:
 
 @dataclass
 class Outcome:
-    """One policy on one scenario: `evaluate`'s columns, each as training seeds × episodes, or why it failed."""
+    """One policy on one scenario: `evaluate`'s columns as training seeds × episodes, or why it failed."""
 
     policy: str
     scenario: Scenario
@@ -71,6 +72,11 @@ def run_entries(
         )
     table = [_prepare(entries, scenario) for scenario in scenarios]
     outcomes = [outcome for row in table for outcome in row]
+    if (total := episodes * sum(len(one.builds) for one in outcomes)) > MAX_EPISODES:
+        raise HotEnvError(
+            f"That is {total:,} episodes over all policies and tasks, and the limit is {MAX_EPISODES:,}. "
+            "Lower --episodes, or split the work."
+        )
     firsts = range(0, episodes, _JOB_EPISODES)
     keys = [
         (at, which, first)

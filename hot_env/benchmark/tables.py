@@ -13,9 +13,11 @@ class Table(NamedTuple):
 
 
 def number(value: float, sign: str = "") -> str:
-    """Three significant figures at least, and never an exponent for a large number."""
+    """Three significant figures at least, with no exponent for any number that a road could give."""
     if math.isnan(value):
         return "–"
+    if abs(value) >= 1e12:
+        return format(value, f"{sign}.2e")
     return format(value, f"{sign},.0f" if abs(value) >= 99.95 else f"{sign}#.3g" if value else ".0f")
 
 

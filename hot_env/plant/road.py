@@ -28,8 +28,8 @@ def describe(scenario: Scenario) -> tuple[NDArray[Any], NDArray[np.float64]]:
     demand, people = scenario.demand, scenario.drivers
     roads = layout.allocate(1, layout.ROAD)
     road = roads[0]
-    same = "steps_per_period plant_steps hot_capacity gp_capacity initial_hot_queue initial_gp_queue sensor_noise"
-    for name in same.split():
+    same = "steps_per_period plant_steps hot_capacity gp_capacity initial_hot_queue initial_gp_queue"
+    for name in (*same.split(), "sensor_noise"):
         road[name] = getattr(scenario, name)
     road["dt"] = scenario.plant_step_s / 60
     road["max_price"], road["ticks_per_dollar"] = price_limits(scenario)

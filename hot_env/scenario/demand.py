@@ -1,5 +1,7 @@
 """Demand: the arrival rates of carpools (HOV, the paper's q1) and solo drivers (SOV, q2), in veh/min."""
 
+import json
+import zlib
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -32,17 +34,31 @@ class Peaked(Part):
 
 
 class Counts(CountsSource):
-    """Real days from detector files. The files are read once, and `recorded` keeps what they held."""
+    """Real days from detector files, whose paths are relative to `folder`.
+
+    `recorded` keeps what the files held, so a stored or shipped scenario needs them no more. `recorded_for`
+    marks the options that they were read with; under any others they are read again.
+    """
 
     kind: Literal["counts"] = "counts"
+    folder: str = ""
     recorded: RecordedDays | None = Field(None, repr=False)
+    recorded_for: str = Field("", repr=False)
 
     @model_validator(mode="after")
     def _read_files(self, info: ValidationInfo) -> Self:
-        if self.recorded is None:
+        options = self.model_dump(mode="json", include=set(CountsSource.model_fields), exclude_defaults=True)
+        mark = f"{zlib.crc32(json.dumps(options, sort_keys=True).encode()):08x}"
+        if self.recorded is None or self.recorded_for != mark:
             from hot_env.data.days import load_days
 
-            object.__setattr__(self, "recorded", load_days(self, (info.context or {}).get("folder", Path())))
+            folder = (info.context or {}).get("folder", Path()) / self.folder
+            found = {
+                "recorded": load_days(self, folder),
+                "recorded_for": mark,
+                "folder": str(folder.resolve()),
+            }
+            vars(self).update(found)  # The model is frozen from here on.
         return self
 
     @property

@@ -13,6 +13,7 @@ from hot_env.settings import check_version, fold_keys, read_toml, validate
 from hot_env.tasks import DEFAULT_TASK, TASKS, task_id
 
 VERSION = 1
+PYTHON_OBJECT = "Python object"  # Starts the text that stands in for what a file cannot hold.
 
 ScenarioLike = Scenario | Mapping[str, Any] | str | os.PathLike[str]
 
@@ -68,6 +69,10 @@ def to_table(scenario: Scenario) -> dict[str, Any]:
     return {"version": VERSION, "incident": False, "capacity_drop": False} | table
 
 
+def is_storable(scenario: Scenario) -> bool:
+    return PYTHON_OBJECT not in str(_plain(scenario.drivers.model_dump()))
+
+
 def _plain(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _plain(inner) for key, inner in value.items() if inner is not None}
@@ -75,7 +80,7 @@ def _plain(value: Any) -> Any:
         return [_plain(inner) for inner in value]
     if isinstance(value, str | int | float):
         return value
-    return f"Python object {getattr(value, '__qualname__', type(value).__qualname__)}"
+    return f"{PYTHON_OBJECT} {getattr(value, '__qualname__', type(value).__qualname__)}"
 
 
 def to_toml(scenario: Scenario) -> str:

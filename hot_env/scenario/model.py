@@ -239,8 +239,6 @@ def _merged(name: str, old: Any, new: Any) -> Any:
     kept, tag = dict(old), _TAGS.get(name, "")
     if new.get(tag, kept.get(tag)) != kept.get(tag):
         return new
-    if "recorded" in kept:
-        kept["recorded"] = None  # Other options mean other days: read the files again.
     if "distribution" in new:
         kept.pop("parameters", None)
     return kept | new

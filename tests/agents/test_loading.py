@@ -42,7 +42,8 @@ def test_shipped_agents_are_small():
 
 def test_a_fresh_process_gives_identical_actions_without_torch(run_folder):
     code = f"agents.load({str(run_folder)!r}, hot_env.load_scenario())"
-    script = f"import sys, agents, hot_env; print(hot_env.simulate({code})['price'].tolist(), 'torch' in sys.modules)"
+    script = f"import sys, agents, hot_env; prices = hot_env.simulate({code})['price'];"
+    script += "print(prices.tolist(), 'torch' in sys.modules)"
     here = hot_env.simulate(agents.load(run_folder, gym.make_vec("HotLane-v0", 2)))["price"].tolist()
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == f"{here} False"
 

@@ -169,6 +169,13 @@ def test_overrides_apply_from_the_first_reset_and_survive_json():
     assert again.action_space.high == 5
 
 
+def test_a_spec_with_a_path_or_a_scenario_survives_json(root):
+    path = root / "examples" / "synthetic-mornings.toml"
+    for scenario in path, hot_env.load_scenario(path), hot_env.load_scenario(INCIDENT, max_price=None):
+        env = gym.make("HotLane-v0", scenario=scenario)
+        assert gym.make(EnvSpec.from_json(env.spec.to_json())).unwrapped.scenario == env.unwrapped.scenario
+
+
 @pytest.mark.parametrize("task", BENCHMARK_TASKS)
 def test_released_tasks_keep_their_episodes(task):
     """Published results rest on these very episodes. A change that moves them needs a new task version."""
@@ -201,7 +208,8 @@ def test_works_where_no_cache_can_be_written(root, tmp_path):
         (package.parent / "__pycache__").touch()
     (tmp_path / "home").touch()
     variables = {"HOME": str(tmp_path / "home"), "PATH": os.environ["PATH"], "NUMBA_OPT": "0"}
-    code = "import hot_env, gymnasium as g; e = g.make('HotLane-v0'); e.reset(); print(hot_env.__file__, e.step([1.0])[4])"
+    code = "import hot_env, gymnasium as g; e = g.make('HotLane-v0'); e.reset();"
+    code += "print(hot_env.__file__, e.step([1.0])[4])"
     printed = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=variables, text=True)
     assert str(tmp_path) in printed
     assert "'price': 1.0" in printed

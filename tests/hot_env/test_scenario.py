@@ -1,3 +1,5 @@
+import shutil
+
 import gymnasium as gym
 import numpy as np
 import pydantic
@@ -134,6 +136,17 @@ def test_every_kind_of_scenario_survives_toml(root, tmp_path):
     for scenario in scenarios:
         (tmp_path / "stored.toml").write_text(to_toml(scenario))
         assert load_scenario(tmp_path / "stored.toml") == scenario
+
+
+def test_stored_days_need_no_files_until_an_option_changes(root, tmp_path):
+    shutil.copytree(root / "examples", tmp_path / "data")
+    scenario, stored = load_scenario(tmp_path / "data" / "synthetic-mornings.toml"), tmp_path / "stored.toml"
+    assert scenario.replace(**{"demand.window": "07:00-08:00"}).duration_min == 60
+    stored.write_text(to_toml(scenario).replace("06:00-10:00", "07:00-09:00"))
+    assert load_scenario(stored).duration_min == 120
+    shutil.rmtree(tmp_path / "data")
+    stored.write_text(to_toml(scenario))
+    assert load_scenario(stored) == scenario
 
 
 def test_training_takes_alternate_days(root):

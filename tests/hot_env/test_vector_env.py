@@ -140,7 +140,7 @@ def test_bad_calls_are_refused_and_harm_nothing():
 
 
 def test_the_spec_survives_json():
-    envs = gym.make_vec(TASK, 3, autoreset_mode="SameStep", **SHORT)
+    envs = gym.make_vec(TASK, 3, autoreset_mode=AutoresetMode.SAME_STEP, **SHORT)
     assert data_equivalence(
         play(gym.make_vec(EnvSpec.from_json(envs.spec.to_json()))), play(envs), exact=True
     )
