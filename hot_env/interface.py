@@ -80,13 +80,9 @@ def _plain(value: Any) -> Any:
         return to_table(value) if is_storable(value) else value
     if isinstance(value, np.generic):
         return value.item()
-    return (
-        os.fspath(value)
-        if isinstance(value, os.PathLike)
-        else value.value
-        if isinstance(value, Enum)
-        else value
-    )
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.value if isinstance(value, Enum) else value
 
 
 def scenario_of(env: Any) -> Scenario:

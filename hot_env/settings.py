@@ -33,14 +33,13 @@ def read_bytes(path: Path) -> bytes:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    return parse_toml(read_bytes(path), str(path))
-
-
-def parse_toml(raw: bytes, source: str) -> dict[str, Any]:
     """TOML in any common encoding, with its top-level keys in lower case."""
     from hot_env.data.text import decode
 
-    text = decode(raw, source).replace("\r\n", "\n").replace("\r", "\n")
+    source = str(path)
+    text = decode(read_bytes(path), source).replace("\r\n", "\n").replace("\r", "\n")
+    if not text.strip():
+        raise HotEnvError(f"{source} is empty. Check that it was saved.")
     try:
         return fold_keys(tomllib.loads(_keep_backslashes(text)), source)
     except (tomllib.TOMLDecodeError, RecursionError) as error:

@@ -40,7 +40,6 @@ def command(
     from hot_env.evaluation import METRICS
     from hot_env.jobs import Workers
     from hot_env.output import claim_folder
-    from hot_env.settings import parse_assignments
     from hot_env.sweep import parse_values, results, vary_field, vary_gains
 
     if bool(field) == bool(gain):
@@ -54,8 +53,7 @@ def command(
     with Workers(workers, cluster) as pool, common.progress_bar() as show:
         run = partial(run_entries, episodes=episodes, seed=seed, workers=pool, progress=show)
         if field:
-            fixed = parse_assignments(changes, "--set")
-            points = vary_field(entries, scenario or road, fixed if scenario else {}, field, listed, run)
+            points = vary_field(entries, road, field, listed, run)
         else:
             points = vary_gains(entries, road, gain or [], listed, run)
     results.write(folder, points, metrics)

@@ -70,9 +70,7 @@ def write(study: Study, road: Scenario, folder: Path) -> str:
     write_csv(distribution, study.distribution)
     draw(study, figure)
     if study.chosen.undetermined:
-        scenario.unlink(
-            missing_ok=True
-        )  # One from a run that is being overwritten would pass for this one's.
+        scenario.unlink(missing_ok=True)  # One left by an overwritten run would pass for this one's.
         cure = ", or hold the shape with --model and --shape" if FAMILIES[study.chosen.model].shape else ""
         return f"Wrote {folder}, with no scenario: for that, use a log with more varied prices{cure}."
     write_file(scenario, to_toml(road.replace(name=f"{road.name}-fitted", drivers=study.chosen.drivers())))

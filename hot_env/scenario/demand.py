@@ -36,7 +36,7 @@ class Peaked(Part):
 class Counts(CountsSource):
     """Real days from detector files, whose paths are relative to `folder`.
 
-    `recorded` keeps what the files held, so a stored or shipped scenario needs them no more. `recorded_for`
+    `recorded` keeps what the files held, so a stored scenario needs them no more. `recorded_for`
     marks the options that they were read with; under any others they are read again.
     """
 

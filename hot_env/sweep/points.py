@@ -2,14 +2,14 @@
 
 import json
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 from hot_env.benchmark import Build, Entry, Outcome
 from hot_env.benchmark.runner import make_policy
 from hot_env.errors import HotEnvError, match_name
-from hot_env.scenario import Scenario, ScenarioLike
+from hot_env.scenario import Scenario
 from hot_env.settings import fold_keys, parse_value
 from hot_env.sweep.steps import with_value
 
@@ -56,15 +56,14 @@ def _loose_number(value: Any) -> Any:
 
 def vary_field(
     entries: Sequence[Entry],
-    source: ScenarioLike,
-    changes: Mapping[str, Any],
+    scenario: Scenario,
     field: str,
     values: Sequence[Any],
     run: Run,
 ) -> list[Point]:
-    """Each entry at each value of a field, such as "sensor_noise" or "demand.hov", of a changed scenario."""
+    """Each entry at each value of a field, such as "sensor_noise" or "demand.hov"."""
     (field,) = fold_keys({field: None}, "--field")
-    table = run(entries, [with_value(source, changes, field, value) for value in values])
+    table = run(entries, [with_value(scenario, field, value) for value in values])
     return [
         Point(entry.name, field, value, row[at])
         for at, entry in enumerate(entries)

@@ -101,6 +101,7 @@ def test_windows_paths_need_no_escaping(path, tmp_path):
     ("text", "message"),
     [
         ("version = 2", "Upgrade hot-env"),
+        ("", "is empty"),
         ("max_price = 1,5", "not valid TOML.*line 1"),
         ("[drivers]\nalfa = 1", "alpha"),
     ],

@@ -34,11 +34,11 @@ def test_values_as_people_type_them(text, values):
 
 @pytest.mark.parametrize(("period", "step"), [(0.1, 0.1), (1, 1), (3, 1.5), (7, 1), (2.5, 1.25), (900, 2)])
 def test_the_plant_step_shortens_only_as_far_as_a_period_needs(period, step):
-    assert with_value("HotLane-Peak-v0", {}, "price_period_s", period).plant_step_s == step
+    assert with_value(load_scenario("HotLane-Peak-v0"), "price_period_s", period).plant_step_s == step
 
 
 def test_each_point_of_a_field_is_that_policy_on_that_scenario():
-    points = vary_field(choose_all(["integral", "fixed"]), ROAD, {}, "Demand.HOV", [5, [10, 20]], RUN)
+    points = vary_field(choose_all(["integral", "fixed"]), ROAD, "Demand.HOV", [5, [10, 20]], RUN)
     assert [(point.policy, point.label) for point in points[:2]] == [
         ("integral", "5"),
         ("integral", "[10, 20]"),
@@ -59,11 +59,11 @@ def test_gains_are_set_or_multiplied():
 def test_count_files_are_found_beside_their_scenario(root, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     source = root / "examples" / "synthetic-mornings.toml"
-    assert with_value(source, {}, "demand.window", "07:00-08:00").duration_min == 60
+    assert with_value(load_scenario(source), "demand.window", "07:00-08:00").duration_min == 60
 
 
 def test_names_as_values_are_drawn_and_written(tmp_path):
-    points = vary_field(choose_all(["fixed"]), ROAD, {}, "drivers", ["logit", "burr"], RUN)
+    points = vary_field(choose_all(["fixed"]), ROAD, "drivers", ["logit", "burr"], RUN)
     results.write(tmp_path, points, ["cost", "revenue", "waste", "queueing"])
     assert [row[0] for row in results.table(points, "cost").rows] == ["logit", "burr"]
     assert all((tmp_path / name).stat().st_size for name in results.FILES)
@@ -84,4 +84,4 @@ def test_bad_gains_are_refused(policy, gain, values, words):
 
 def test_a_mistyped_field_is_refused():
     with pytest.raises(hot_env.HotEnvError, match="Did you mean 'sensor_noise'"):
-        vary_field(choose_all(["fixed"]), ROAD, {}, "sensor_nose", [0, 1], RUN)
+        vary_field(choose_all(["fixed"]), ROAD, "sensor_nose", [0, 1], RUN)
