@@ -34,7 +34,7 @@ def test_values_as_people_type_them(text, values):
 
 @pytest.mark.parametrize(("period", "step"), [(0.1, 0.1), (1, 1), (3, 1.5), (7, 1), (2.5, 1.25), (900, 2)])
 def test_the_plant_step_shortens_only_as_far_as_a_period_needs(period, step):
-    assert with_value(load_scenario("HotLane-Peak-v0"), "price_period_s", period).plant_step_s == step
+    assert with_value(hot_env.load_scenario("HotLane-Peak-v0"), "price_period_s", period).plant_step_s == step
 
 
 def test_each_point_of_a_field_is_that_policy_on_that_scenario():
@@ -59,7 +59,7 @@ def test_gains_are_set_or_multiplied():
 def test_count_files_are_found_beside_their_scenario(root, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     source = root / "examples" / "synthetic-mornings.toml"
-    assert with_value(load_scenario(source), "demand.window", "07:00-08:00").duration_min == 60
+    assert with_value(hot_env.load_scenario(source), "demand.window", "07:00-08:00").duration_min == 60
 
 
 def test_names_as_values_are_drawn_and_written(tmp_path):
