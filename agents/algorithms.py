@@ -63,6 +63,7 @@ def build_model(
     The actor is blind to the last `hints` values of an observation.
     """
     noise = settings.exploration * (settings.final_exploration / settings.exploration) ** done
+    decayed = done if settings.decay_power == 1 else 1 - (1 - done) ** settings.decay_power
     policy: dict[str, Any] = {
         "net_arch": {"pi": list(settings.actor), "vf": list(settings.critic), "qf": list(settings.critic)},
         "activation_fn": _ACTIVATIONS[settings.activation],
@@ -72,7 +73,7 @@ def build_model(
     }
     shared: dict[str, Any] = {
         "learning_rate": settings.learning_rate
-        + done * (settings.final_learning_rate - settings.learning_rate),
+        + decayed * (settings.final_learning_rate - settings.learning_rate),
         "policy_kwargs": policy,
         "seed": seed,
         "device": "cpu",

@@ -35,6 +35,7 @@ class Common(Frozen):
     informed_critic: bool  # Whether the critic also sees the hidden state. The actor never does.
     learning_rate: _Positive
     final_learning_rate: _Positive
+    decay_power: _Positive = 1.0  # 1 lowers the rate on a straight line; more spends longer near the end.
     gamma: _Share
     batch_size: Annotated[int, Field(ge=2)]
     exploration: _Positive  # The action noise's standard deviation, falling geometrically to the next.

@@ -57,8 +57,8 @@ def report(groups: Groups) -> None:
             ", ".join(number(one.mean()) for one in costs),
             map(number, mean_interval(costs)),
         )
-        steps = runs[0].run.hyperparameters.steps / 1e6
-        print(f"| `{task}` | {algorithm.upper()} | {steps:g} M | {by_seed} | {mean} [{low}, {high}] |")
+        steps = runs[0].checkpoint.history[-1]["steps"] / 1e6
+        print(f"| `{task}` | {algorithm.upper()} | {steps:.0f} M | {by_seed} | {mean} [{low}, {high}] |")
 
 
 def main(folder: Path) -> None:
