@@ -30,7 +30,7 @@ tuned: .venv/installed
 
 # Remake what ships in agents/shipped, and the learning curves. It goes on from runs/published if stopped.
 agents: .venv/installed
-	$(BIN)/hot-env train --algo ppo $(TASKS) $(SEEDS) --out runs/published/ppo --resume
+	$(BIN)/hot-env train --algo ppo $(TASKS) $(SEEDS) --steps 20000000 --out runs/published/ppo --resume
 	$(BIN)/hot-env train --algo sac --algo td3 --task HotLane-v0 $(SEEDS) --out runs/published --resume
 	$(BIN)/python tools/publish_agents.py runs/published
 

@@ -69,7 +69,10 @@ def _print(comparison: "Comparison", episodes: int) -> None:
     against = f", against {comparison.reference.policy}" if comparison.reference else ""
     common.console.print(f"\n{comparison.scenario.name}: {episodes:,} episodes{against}", style="bold")
     if comparison.ranked:
-        common.print_table(*ranking(comparison), text_columns=2)
+        header, rows = ranking(comparison)
+        narrow = common.console.is_terminal and common.console.width < 120  # The files have the rest.
+        shown = [at for at, name in enumerate(header) if not (narrow and name.startswith(("Diff", "Worst")))]
+        common.print_table([header[at] for at in shown], [[row[at] for at in shown] for row in rows], 2)
     for note in comparison.notes:
         common.console.print(f"* {note}")
     for outcome in comparison.failed:

@@ -85,5 +85,5 @@ def _episodes(comparison: Comparison, workers: Workers) -> list[dict[str, str]]:
             if not isinstance(trace, str)
         }
         caption = f"{kind} episode for {leader.policy} (its {rank}): seed {seed}, {drivers} drivers."
-        images.append(_image(trace_figure(named, size=(figures.WIDTH, 6.0)), caption))
+        images.append(_image(trace_figure(named, size=(figures.WIDTH, 6.8)), caption))
     return images
