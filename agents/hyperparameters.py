@@ -100,7 +100,7 @@ def hyperparameters(
                 "variants cannot change price_period_s or observation. Set those in the scenario."
             )
         scenario.replace(**variant)
-    return settings
+    return settings.model_copy(update={"checkpoint_steps": min(settings.checkpoint_steps, settings.steps)})
 
 
 def _merged(values: dict[str, Any], changes: Mapping[str, Any], source: str) -> dict[str, Any]:

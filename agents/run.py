@@ -37,7 +37,7 @@ class Run:
         """Env steps from one checkpoint to the next: whole rollouts."""
         settings = self.hyperparameters
         rollout = settings.envs * (settings.n_steps if isinstance(settings, PPOSettings) else 1)
-        return rollout * max(round(min(settings.checkpoint_steps, settings.steps) / rollout), 1)
+        return rollout * max(round(settings.checkpoint_steps / rollout), 1)
 
     @property
     def stretches(self) -> int:

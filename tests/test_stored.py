@@ -1,0 +1,20 @@
+"""What users stored with a release opens whole in every later one. Never remake the files in stored/."""
+
+import shutil
+
+import pytest
+
+import agents
+import baselines
+import hot_env
+
+
+def test_version_1(root, tmp_path, cli):
+    stored = shutil.copytree(root / "tests" / "stored" / "v1", tmp_path / "v1")
+    scenario = hot_env.load_scenario(stored / "scenario.toml")
+    policies = baselines.make(stored / "gains.toml", scenario), agents.load(stored / "run", scenario)
+    costs = [hot_env.evaluate(policy, scenario, 5).mean() for policy in policies]
+    assert costs == pytest.approx([297.28298, 2330.6010], rel=1e-6)
+
+    cli("train", "--resume", "--out", "v1/run", "--steps", 2048, "--workers", 1)
+    assert len((stored / "run" / "progress.csv").read_text().splitlines()) == 3
