@@ -6,6 +6,7 @@ from pathlib import Path
 
 import baselines
 from agents import loading
+from agents.run_folder import RUN
 from agents.user_code import UserPolicy
 from baselines.catalog import check_gains
 from baselines.gains import Gains, read_gains
@@ -25,6 +26,11 @@ def choose(text: str) -> Entry:
         if text.lower().endswith(".py"):
             raise HotEnvError(f"--policy {text} does not say which object to use. Write it as {text}:name.")
         if Path(text).is_dir():
+            gains_files = [path for path in sorted(Path(text).glob("*.toml")) if path.stem in baselines.NAMES]
+            if gains_files:
+                raise HotEnvError(
+                    f"{text} is a folder of gains. Name a file in it, such as {gains_files[0]}."
+                )
             return _agents(text)
         if Path(text).is_file() or text.lower().endswith(".toml"):
             gains = read_gains(Path(text))
@@ -33,6 +39,10 @@ def choose(text: str) -> Entry:
         if Path(text).name != text:
             raise HotEnvError(f"--policy {text}: there is no such run folder or gains file. Check the path.")
     name = match_name(text, NAMES, "policy")
+    if (Path(text) / RUN).exists():
+        raise HotEnvError(
+            f"{text} is both a shipped policy and a run here. Write ./{text}, or rename the run."
+        )
     return _agents(name) if loading.is_shipped(name) else _single(name, Build(partial(baselines.make, name)))
 
 
@@ -56,6 +66,8 @@ def _agents(source: str) -> Entry:
 
     def builds(scenario: Scenario) -> list[Build]:
         runs = sorted(loading.suited(stored, scenario, source), key=lambda one: one.validation_loss)
+        if len({(one.run.fingerprint, one.run.hyperparameters.model_dump_json()) for one in runs}) > 1:
+            raise HotEnvError(f"The runs in {source} differ in more than their seeds. Name each by itself.")
         return [Build(one.agent, one.run.trained_days, one.run.seed) for one in runs]
 
     return Entry(source, builds)

@@ -1,5 +1,6 @@
 """Training settings: shipped as data in `defaults/`, and open to override."""
 
+import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -16,6 +17,7 @@ from hot_env.wrappers.stages import Settings
 VERSION = 1
 ALGORITHMS = ("ppo", "sac", "td3")
 _MOST_STORED_STEPS = 2_000_000
+_LEAST_CHECKPOINTS = 10  # A run is whole stretches between checkpoints, so this keeps it near its steps.
 
 Activation = Annotated[Literal["relu", "silu", "tanh"], Lowered]
 _Count = Annotated[int, Field(ge=1)]
@@ -100,7 +102,11 @@ def hyperparameters(
                 "variants cannot change price_period_s or observation. Set those in the scenario."
             )
         scenario.replace(**variant)
-    return settings.model_copy(update={"checkpoint_steps": min(settings.checkpoint_steps, settings.steps)})
+    return settings.model_copy(
+        update={
+            "checkpoint_steps": min(settings.checkpoint_steps, math.ceil(settings.steps / _LEAST_CHECKPOINTS))
+        }
+    )
 
 
 def _merged(values: dict[str, Any], changes: Mapping[str, Any], source: str) -> dict[str, Any]:

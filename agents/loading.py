@@ -10,7 +10,7 @@ from agents.run_folder import find_runs, read_actor, read_run
 from hot_env.errors import HotEnvError, suggest
 from hot_env.interface import scenario_of
 from hot_env.scenario import Scenario
-from hot_env.scenario.files import is_base_task
+from hot_env.scenario.files import origin_notes
 from hot_env.tasks import BENCHMARK_TASKS
 
 SHIPPED = Path(__file__).with_name("shipped")
@@ -27,13 +27,7 @@ class Stored(NamedTuple):
 
     def agent(self, env: Any) -> Agent:
         agent = Agent(self.run, self.actor, env, self.label)
-        scenario = agent.scenario
-        if scenario.objective != self.run.objective:
-            agent.notes = (f"trained for the {self.run.objective} objective, not for {scenario.objective}.",)
-        elif scenario.name != self.run.task or (
-            scenario.name == scenario.base and not is_base_task(scenario)
-        ):
-            agent.notes = (f"trained on {self.run.task}, not on this scenario.",)
+        agent.notes = origin_notes("was trained", self.run.task, self.run.fingerprint, agent.scenario)
         return agent
 
 

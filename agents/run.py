@@ -24,6 +24,7 @@ class Run:
     seed: int
     task: str  # The scenario's name.
     base: str
+    fingerprint: str  # The scenario's.
     price_period_s: float
     observation: str
     objective: str

@@ -23,7 +23,7 @@ from agents.run import Checkpoint, Run, Scores
 from hot_env.errors import HotEnvError, missing_extra
 from hot_env.output import write_csv, write_file
 from hot_env.scenario import Scenario, load_scenario
-from hot_env.scenario.files import PYTHON_OBJECT, to_toml
+from hot_env.scenario.files import PYTHON_OBJECT, fingerprint, to_toml
 from hot_env.settings import Frozen, check_version, read_toml, validate
 from hot_env.wrappers.stages import HistoryStage
 
@@ -38,6 +38,7 @@ class _RunFile(Frozen):
     seed: int
     task: str
     base: str
+    fingerprint: str
     price_period_s: float
     observation: Literal["paper", "detectors"]
     objective: str
@@ -104,16 +105,8 @@ def read_scenario(folder: Path, run: Run) -> Scenario:
             "Resume with agents.train(scenario, out, resume=True)."
         )
     scenario = load_scenario(path)
-    if missing := set(Scenario.model_fields) - {"duration_min"} - set(table):
-        raise HotEnvError(f"{path} lacks {', '.join(sorted(missing))}. Restore the file from a copy.")
-    if (scenario.name, scenario.price_period_s, scenario.observation) != (
-        run.task,
-        run.price_period_s,
-        run.observation,
-    ):
-        raise HotEnvError(
-            f"{path} is not the scenario that {RUN} was trained on. Restore the file from a copy."
-        )
+    if (fingerprint(scenario), scenario.observation) != (run.fingerprint, run.observation):
+        raise HotEnvError(f"{path} is not the scenario that {RUN} was trained on. Restore it from a copy.")
     return scenario
 
 

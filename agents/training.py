@@ -20,6 +20,7 @@ from hot_env.jobs import Progress, Workers, quiet
 from hot_env.output import claim_file
 from hot_env.plant import Corridors
 from hot_env.scenario import Scenario, ScenarioLike, load_scenario
+from hot_env.scenario.files import fingerprint, is_storable
 from hot_env.tasks import training_seed
 
 _LIBRARIES = ("hot-env", "gymnasium", "numba", "numpy", "stable-baselines3", "torch")
@@ -48,17 +49,28 @@ class Training:
         own = self.run.hyperparameters
         asked = hyperparameters(self.run.algorithm, scenario, ("run.toml", own.model_dump()), *overrides)
         same = {
-            "scenario": scenario == self.scenario,
+            "scenario": (fingerprint(scenario), scenario.observation, scenario.days)
+            == (self.run.fingerprint, self.run.observation, self.scenario.days),
             "--algo": self.run.algorithm in map(str.lower, algorithms or [self.run.algorithm]),
             "--seed": self.run.seed in (seeds or [self.run.seed]),
-        } | {name: value == getattr(asked, name) for name, value in own if name != "steps"}
+        } | {
+            name: value == getattr(asked, name)
+            for name, value in own
+            if name not in ("steps", "checkpoint_steps")
+        }
         if differing := [name for name, equal in same.items() if not equal]:
             raise HotEnvError(
                 f"{self.folder} was begun with another {', '.join(differing)}. "
                 "Resume it with only --out, or begin a new run from it with --start."
             )
+        if asked.steps < min(own.steps, self.checkpoint.stretches * self.run.stretch_steps):
+            raise HotEnvError(
+                f"{self.folder} has already run more than {asked.steps:,} steps. Raise --steps."
+            )
         if asked.steps != own.steps:
-            self.run = dataclasses.replace(self.run, hyperparameters=asked)
+            self.run = dataclasses.replace(
+                self.run, hyperparameters=own.model_copy(update={"steps": asked.steps})
+            )
             run_folder.write_settings(self.folder, self.run)
 
     def save(self) -> None:
@@ -88,6 +100,11 @@ def plan(
     training_seed(seed)
     if (folder / run_folder.RUN).exists() and not overwrite:
         raise HotEnvError(f"{folder} already holds a run. Add --resume to go on with it, or --overwrite.")
+    above = [parent for parent in folder.absolute().parents if (parent / run_folder.RUN).exists()]
+    for other in above + [below for below in run_folder.find_runs(folder) if below != folder]:
+        raise HotEnvError(
+            f"A run in {folder} would be confused with the one in {other}. Choose another --out."
+        )
     for name in run_folder.FILES:
         claim_file(folder / name, overwrite or run_folder.never_began(folder))
 
@@ -104,6 +121,7 @@ def plan(
         seed=seed,
         task=scenario.name,
         base=scenario.base,
+        fingerprint=fingerprint(scenario),
         price_period_s=scenario.price_period_s,
         observation=scenario.observation,
         objective=scenario.objective,
@@ -213,13 +231,14 @@ def train(
 ) -> Path:
     """Train one agent in this process, as `hot-env train` does, and return its run folder.
 
-    Other keywords override hyperparameters. With `resume`, the folder's own settings hold instead.
+    Other keywords override hyperparameters. With `resume`, only `steps` may differ from the run's own.
     """
     check_installed()
+    scenario, overrides = load_scenario(task), [("agents.train", settings)]
     if resume:
-        training = reopen(Path(out), load_scenario(task))
+        training = reopen(Path(out), None if is_storable(scenario) else scenario)
+        training.go_on_with(scenario.for_training(), None, None, overrides)
     else:
-        overrides = [("agents.train", settings)]
-        training = plan(Path(out), load_scenario(task), algorithm, seed, overrides, start, overwrite)
+        training = plan(Path(out), scenario, algorithm, seed, overrides, start, overwrite)
     complete([training], Workers())
     return training.folder

@@ -8,8 +8,23 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from hot_env.benchmark.runner import USER_MODULE
 from hot_env.errors import HotEnvError, suggest
 from hot_env.settings import read_bytes
+
+
+class _Remade:
+    """Stands for a user's policy, and makes it anew for the very env that is to be stepped."""
+
+    def __init__(self, source: "UserPolicy", policy: Any) -> None:
+        self._source, self._policy = source, policy
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._policy, name)
+
+    def for_env(self, env: Any) -> Any:
+        policy = self._source.make(env)
+        return policy.for_env(env) if hasattr(policy, "for_env") else policy
 
 
 @dataclass(frozen=True)
@@ -25,6 +40,9 @@ class UserPolicy:
         return cls(path.absolute(), name, read_bytes(path))
 
     def __call__(self, env: Any) -> Any:
+        return _Remade(self, self.make(env))
+
+    def make(self, env: Any) -> Any:
         """The object `name` if it is a policy already, or else what it returns when given the env."""
         module = self._module()
         if not hasattr(module, self.name):
@@ -43,7 +61,7 @@ class UserPolicy:
         return found
 
     def _module(self) -> types.ModuleType:
-        name = f"_hot_env_policy_{hashlib.sha256(bytes(self.path) + self.source).hexdigest()[:16]}"
+        name = f"{USER_MODULE}{hashlib.sha256(bytes(self.path) + self.source).hexdigest()[:16]}"
         module = sys.modules[name] = types.ModuleType(name)
         module.__file__ = str(self.path)
         if str(self.path.parent) not in sys.path:

@@ -48,7 +48,7 @@ class SB3VecEnv(VecEnv):
                 obs, _ = self.env.reset(options={"reset_mask": dones.copy()})
             for index in np.flatnonzero(dones):
                 ending = {"TimeLimit.truncated": not terminated[index], "terminal_observation": last[index]}
-                infos[index] = last_infos[index] | ending
+                infos[index] |= last_infos[index] | ending
         return obs, rewards.astype(np.float32), dones, infos
 
     def _split(self, info: dict[str, Any]) -> list[dict[str, Any]]:

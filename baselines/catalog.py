@@ -15,7 +15,7 @@ from baselines.self_learning import SelfLearning
 from hot_env.errors import HotEnvError, match_name
 from hot_env.interface import scenario_of
 from hot_env.scenario import Scenario
-from hot_env.scenario.files import is_base_task
+from hot_env.scenario.files import is_base_task, origin_notes
 
 RULES: dict[str, type[Rule]] = {
     "integral": Integral,
@@ -79,11 +79,8 @@ def check_gains(gains: Gains, source: str) -> None:
 def _from_gains(gains: Gains, env: Any, overrides: dict[str, float]) -> Rule:
     rule = RULES[match_name(gains.policy, RULES, "policy")](env, gains.parameters | overrides)
     rule.trained_days = gains.trained_days
-    period = gains.price_period_s or rule.scenario.price_period_s
-    if gains.task and (gains.task, period) != (rule.scenario.name, rule.scenario.price_period_s):
-        rule.notes = (
-            f"parameters were tuned for {gains.task} at a {period:g} s period, not for this scenario.",
-        )
+    if gains.task:
+        rule.notes = origin_notes("gains were made", gains.task, gains.fingerprint, rule.scenario)
     return rule
 
 
@@ -95,6 +92,8 @@ def _caveats(name: str, scenario: Scenario, shipped: bool) -> tuple[str, ...]:
         )
     if name == "hov-only" and scenario.max_price < 1e6:
         return (f"posts the ${scenario.max_price:g} cap, which some drivers may still pay.",)
+    if name == "oracle" and scenario.objective != "cost":
+        return (f"plans one period ahead, which is too short to be a reference for {scenario.objective}.",)
     if name in TUNED and not shipped:
         return (
             f"no tuned values ship for {scenario.base}, so the defaults are used; `hot-env tune` finds some.",

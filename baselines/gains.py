@@ -14,7 +14,7 @@ class Gains(Frozen):
 
     policy: str
     task: str | None = None  # The name of the scenario that they were tuned on.
-    price_period_s: float | None = None
+    fingerprint: str = ""  # That scenario's.
     trained_days: tuple[str, ...] = ()
     search: dict[str, Any] = {}  # noqa: RUF012
     parameters: dict[str, float]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from baselines.rule import Parameter, Rule
+from hot_env.plant.road import price_limits
 from hot_env.policy import Floats, Memory
 
 _PRICE = Parameter(2.0, 0.01, 200.0, is_price=True)
@@ -38,7 +39,7 @@ class HovOnly(Rule):
     summary = "keeps solo drivers out, as far as the highest price can"
 
     def price(self, memory: Memory, obs: Floats) -> float:
-        return self.scenario.max_price
+        return price_limits(self.scenario)[0]
 
 
 class Free(Rule):

@@ -14,7 +14,7 @@ from hot_env.jobs import Progress, Workers, quiet
 from hot_env.plant import Corridors
 from hot_env.policy import Floats
 from hot_env.scenario import Scenario, ScenarioLike, load_scenario
-from hot_env.scenario.files import is_base_task
+from hot_env.scenario.files import fingerprint, is_base_task
 from hot_env.tasks import DEFAULT_TASK, VALIDATION_SEEDS, training_seed
 
 _POPULATION = 16
@@ -90,7 +90,7 @@ def tune(
     return Gains(
         policy=name,
         task=scenario.name,
-        price_period_s=scenario.price_period_s,
+        fingerprint=fingerprint(scenario),
         trained_days=scenario.days,
         search={
             "generations": generations,

@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hot_env.errors import HotEnvError
-from hot_env.interface import as_numbers, check_seed, seed_run
+from hot_env.interface import as_numbers, check_seed, corridors_of, seed_run
 from hot_env.limits import MAX_EPISODES, MAX_TRACE_ROWS
-from hot_env.plant import Corridors
 from hot_env.plant.kernel import TAU
 from hot_env.plant.layout import REPORT
-from hot_env.policy import SEES, Floats, Policy, Predictor
+from hot_env.policy import SEES, Floats, Predictor
 from hot_env.scenario import Scenario, ScenarioLike, load_scenario
 from hot_env.tasks import DEFAULT_TASK
+from hot_env.vector_env import HotLaneVectorEnv
 
 _BATCH = 4096
 
@@ -62,15 +62,16 @@ class Evaluation:
 
 def evaluate(
     policy: Predictor,
-    task: ScenarioLike = DEFAULT_TASK,
+    task: ScenarioLike | None = None,
     episodes: int = 1000,
     seed: int = 0,
     **overrides: Any,
 ) -> Evaluation:
     """Run `policy` on the episodes that `reset(seed=seed)`, `reset(seed=seed + 1)`, ... would start.
 
-    `task` is a task id, a scenario or the path of one, and other keywords override its fields. The policy
-    gets the observation that its `sees` names. Real days that it was tuned or trained on are left out.
+    `task` is a task id, a scenario or the path of one, by default the policy's own. Other keywords override
+    its fields. The policy gets the observation that its `sees` names. Real days that it was tuned or trained
+    on are left out.
     """
     check_episodes(episodes)
     scenario = _scenario_for(policy, task, overrides)
@@ -82,7 +83,7 @@ def evaluate(
 
 
 def simulate(
-    policy: Predictor, task: ScenarioLike = DEFAULT_TASK, seed: int = 0, **overrides: Any
+    policy: Predictor, task: ScenarioLike | None = None, seed: int = 0, **overrides: Any
 ) -> dict[str, Floats]:
     """One episode's trace of true values, as columns with a row for each price period.
 
@@ -96,7 +97,7 @@ def simulate(
             "Shorten duration_min or lengthen price_period_s."
         )
     rows = np.empty((scenario.periods, len(REPORT)))
-    for index, report in enumerate(_periods(policy, Corridors(scenario, 1), seed_run(seed, 1))):
+    for index, report in enumerate(_periods(policy, HotLaneVectorEnv(1, scenario), seed_run(seed, 1))):
         rows[index] = report[:, 0]
     trace = dict(zip(REPORT, rows.T.copy(), strict=True))
     ends = np.arange(1, scenario.periods + 1) * scenario.price_period_s / 60
@@ -115,12 +116,13 @@ def check_episodes(episodes: int) -> None:
         raise HotEnvError(f"episodes is {episodes!r}. It must be a whole number from 1 to {MAX_EPISODES:,}.")
 
 
-def _scenario_for(policy: Predictor, task: ScenarioLike, overrides: dict[str, Any]) -> Scenario:
+def _scenario_for(policy: Predictor, task: ScenarioLike | None, overrides: dict[str, Any]) -> Scenario:
     if not callable(getattr(policy, "predict", None)):
         raise HotEnvError(
             f"{policy!r} has no predict method. Make a policy with baselines.make or agents.load."
         )
-    scenario = load_scenario(task, **overrides)
+    own = getattr(policy, "scenario", None)
+    scenario = load_scenario(task or (own if isinstance(own, Scenario) else DEFAULT_TASK), **overrides)
     sees = getattr(policy, "sees", scenario.observation)
     if sees not in SEES:
         raise HotEnvError(f"The policy's sees is {sees!r}. Choose from: {', '.join(SEES)}.")
@@ -129,10 +131,10 @@ def _scenario_for(policy: Predictor, task: ScenarioLike, overrides: dict[str, An
     return scenario.without_days(getattr(policy, "trained_days", ()))
 
 
-def _periods(policy: Predictor, corridors: Corridors, seeds: NDArray[np.int64]) -> Iterator[Floats]:
+def _periods(policy: Predictor, env: HotLaneVectorEnv, seeds: NDArray[np.int64]) -> Iterator[Floats]:
     """Step a batch through one episode each, giving the report of every period."""
-    if isinstance(policy, Policy):
-        policy = policy.for_env(corridors)
+    policy = policy.for_env(env) if hasattr(policy, "for_env") else policy
+    (corridors,) = corridors_of(env)  # Stepped directly, for a fuller report than `info`.
     corridors.seed(seeds)
     starting = np.ones(len(seeds), np.bool_)
     obs, state = corridors.reset(starting), None
@@ -143,11 +145,12 @@ def _periods(policy: Predictor, corridors: Corridors, seeds: NDArray[np.int64]) 
 
 
 def _measure(policy: Predictor, scenario: Scenario, seeds: NDArray[np.int64]) -> dict[str, NDArray[Any]]:
-    corridors = Corridors(scenario, len(seeds))
+    env = HotLaneVectorEnv(len(seeds), scenario)
+    (corridors,) = corridors_of(env)
     sums, over_time = np.zeros((2, len(REPORT), len(seeds)))
     peak, changes = np.zeros((2, len(seeds)))
     last = None
-    for report in _periods(policy, corridors, seeds):
+    for report in _periods(policy, env, seeds):
         price = report[REPORT.index("price")]
         sums += report
         over_time += report * report[REPORT.index("minutes")]

@@ -103,7 +103,8 @@ class Policy:
                 memory[starting] = self._fresh(obs)[starting]
         cap, ticks = price_limits(self.scenario)
         action = np.empty((len(obs), 1), np.float32)
-        action[:, 0] = np.minimum(np.maximum(np.ravel(self.price(memory, obs)), 0.0), cap)
+        asked = np.ravel(self.price(memory, obs))  # What is not finite is left for the env to refuse.
+        action[:, 0] = np.where(np.isfinite(asked), np.minimum(np.maximum(asked, 0.0), cap), asked)
         memory["price"] = posted_prices(action[:, 0].astype(np.float64), cap, ticks)
         return (action if given.ndim == 2 else action[0]), (memory,)
 

@@ -87,7 +87,9 @@ def parse_assignments(items: list[str] | None, option: str) -> dict[str, Any]:
         name, equals, value = item.partition("=")
         if not equals:
             raise HotEnvError(f"{option} {item!r} has no value. Write it as NAME=VALUE.")
-        values[name] = parse_value(value)
+        if name in values:
+            raise HotEnvError(f"{option} gives {name} twice. Keep one.")
+        values[name] = None if value.strip().lower() == "none" else parse_value(value)
     return fold_keys(values, option)
 
 

@@ -44,11 +44,18 @@ Cluster = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run the jo
 def scenarios(
     tasks: list[str] | None, files: list[Path] | None, changes: list[str] | None, default: Sequence[str]
 ) -> list["Scenario"]:
-    """The scenarios that --task, --scenario and --set ask for. Says which real days were left out."""
+    """The scenarios that --task, --scenario and --set ask for. Says how each was understood."""
     from hot_env import HotEnvError, load_scenario
+    from hot_env.scenario.summary import describe
     from hot_env.settings import parse_assignments
-    from hot_env.tasks import task_id
+    from hot_env.tasks import TASKS, task_id
 
+    for name in tasks or []:
+        if name.lower().endswith(".toml"):
+            raise HotEnvError(f"--task takes a task id. For a file, write --scenario {name}.")
+    for file in files or []:
+        if str(file) in TASKS and not file.exists():
+            raise HotEnvError(f"--scenario takes a file. For a task id, write --task {file}.")
     sources: list[str | Path] = [*map(task_id, tasks or []), *(files or [])] or [*default]
     fields = parse_assignments(changes, "--set")
     found = [load_scenario(source, **fields) for source in dict.fromkeys(sources)]
@@ -57,10 +64,8 @@ def scenarios(
     if len({one.name for one in found}) < len(found):
         raise HotEnvError('Two scenarios have the same name. Add name = "..." to one of the files.')
     for one in found:
-        if one.days:
-            console.print(f"{one.name}: {len(one.days)} usable days, {one.days[0]} to {one.days[-1]}.")
-        for note in one.notes:
-            console.print(f"  {note}")
+        if one.name not in TASKS:
+            console.print("\n  ".join(describe(one)))
     return found
 
 

@@ -58,13 +58,9 @@ def command(
         for one in runs:
             one.go_on_with(one.scenario.replace(**parse_assignments(changes, "--set")), algo, seed, overrides)
     else:
-        algorithms = list(
-            dict.fromkeys(match_name(name, ALGORITHMS, "algorithm") for name in algo or ["ppo"])
-        )
-        scenarios, seeds = (
-            common.scenarios(task, scenario, changes, [DEFAULT_TASK]),
-            list(dict.fromkeys(seed or [0])),
-        )
+        named = [match_name(name, ALGORITHMS, "algorithm") for name in algo or ["ppo"]]
+        algorithms, seeds = list(dict.fromkeys(named)), list(dict.fromkeys(seed or [0]))
+        scenarios = common.scenarios(task, scenario, changes, [DEFAULT_TASK])
         out = out or unused(Path("runs") / "-".join([*algorithms, file_name(scenarios[0].name)]))
         runs = []
         for algorithm, chosen, number in itertools.product(algorithms, scenarios, seeds):
@@ -87,10 +83,10 @@ def command(
             )
         raise typer.Exit(130) if isinstance(error, KeyboardInterrupt) else error from None
     _print(runs)
+    if others := set(find_runs(out or Path())) - {one.folder for one in runs}:
+        common.console.print(f"Earlier runs are still there too: {', '.join(sorted(map(str, others)))}")
     common.console.print(f"Curves: tensorboard --logdir {out}")
-    common.console.print(
-        f"To score a run on test episodes, give `hot-env benchmark` --policy {runs[0].folder}"
-    )
+    common.console.print(f"To score it, give `hot-env benchmark` --policy {runs[0].folder}")
 
 
 def _print(runs: list["Training"]) -> None:

@@ -1,7 +1,9 @@
 """Running many policies on the same episodes, as parallel jobs."""
 
+import traceback
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +18,7 @@ from hot_env.scenario import Scenario
 from hot_env.tasks import VALIDATION_SEEDS
 from hot_env.vector_env import HotLaneVectorEnv
 
+USER_MODULE = "_hot_env_policy_"  # Starts the name of a module made from a user's file.
 _JOB_EPISODES = 500  # Fixed, so that results do not depend on the number of workers.
 
 
@@ -155,4 +158,14 @@ def _attempt(function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def describe_failure(error: BaseException) -> str:
-    return str(error) if isinstance(error, HotEnvError) else f"{type(error).__name__}: {error}"
+    """Our own errors as they are; any other with the last line of users' code that it passed through."""
+    if isinstance(error, HotEnvError):
+        return str(error)
+    walked = traceback.walk_tb(error.__traceback__)
+    lines = [
+        (frame.f_code.co_filename, line)
+        for frame, line in walked
+        if USER_MODULE in frame.f_globals.get("__name__", "")
+    ]
+    place = f" ({Path(lines[-1][0]).name}, line {lines[-1][1]})" if lines else ""
+    return f"{type(error).__name__}: {error}{place}"

@@ -50,7 +50,8 @@ class Comparison:
             for note in one.notes:
                 about.setdefault(note, []).append(one.policy)
         notes = [f"{', '.join(policies)}: {note}" for note, policies in about.items()]
-        if days := self.scenario.days:
+        if self.scenario.days and self.ranked:
+            days = set(self.ranked[0].columns["day"][0])
             held_out = any(build.trained_days for one in self.ranked for build in one.builds)
             which = " that no policy was tuned or trained on" if held_out else ""
             notes.append(f"Scored on {len(days)} real days{which}. The intervals speak of those days only.")

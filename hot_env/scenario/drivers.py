@@ -134,9 +134,11 @@ class Scipy(Part):
         """Keep a stock distribution as a name and numbers, which can be stored."""
         from scipy import stats
 
-        frozen = values.get("distribution") if isinstance(values, dict) else None
-        family: Any = getattr(frozen, "dist", None)
-        if frozen is None or family is None or type(getattr(stats, family.name, None)) is not type(family):
+        frozen: Any = values.get("distribution") if isinstance(values, dict) else None
+        if not hasattr(frozen, "dist"):
+            return values
+        family = frozen.dist
+        if getattr(stats, family.name, None).__class__ is not family.__class__:
             return values
         names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
         parameters = dict(zip(names, frozen.args, strict=False)) | frozen.kwds

@@ -1,10 +1,12 @@
 """Scenarios by task id, and as TOML files."""
 
+import json
 import os
+import zlib
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from hot_env.errors import HotEnvError
 from hot_env.scenario.demand import Counts
@@ -38,7 +40,12 @@ def resolve(source: ScenarioLike | None, task: str, overrides: Mapping[str, Any]
         scenario = from_table({"name": path.stem} | read_toml(path), str(path), folder, task)
     else:
         raise HotEnvError(f"scenario should be a task id, a TOML file's path or a Scenario, not {source!r}.")
-    return changed(scenario, overrides, scenario.name, folder)
+    result = changed(scenario, overrides, scenario.name, folder)
+    if result.base != scenario.base:
+        raise HotEnvError(
+            f'base cannot be overridden. Use that task, or put base = "{result.base}" in the file.'
+        )
+    return result
 
 
 def _is_task_name(text: str) -> bool:
@@ -90,9 +97,23 @@ def to_toml(scenario: Scenario) -> str:
     return tomli_w.dumps(to_table(scenario))
 
 
+def fingerprint(scenario: Scenario) -> str:
+    """A short mark of what a scenario is, whatever its name, its observation and which of its days are used.
+
+    Stored gains and runs keep it. Defaults are left out, so that a field added later changes no mark.
+    """
+    unmarked = {"name": True, "observation": True, "demand": {"recorded", "recorded_for", "folder"}}
+    fields = _plain(scenario.model_dump(exclude=cast(Any, unmarked), exclude_defaults=True))
+    text = json.dumps([scenario.demand.kind, scenario.drivers.model, fields], sort_keys=True)
+    return f"{zlib.crc32(text.encode()):08x}"
+
+
 def is_base_task(scenario: Scenario) -> bool:
-    """Whether the scenario is its base task, apart from its name and what is observed."""
-    task = _task(scenario.base)
-    return all(
-        getattr(scenario, field) == value for field, value in task if field not in ("name", "observation")
-    )
+    return fingerprint(scenario) == fingerprint(_task(scenario.base))
+
+
+def origin_notes(made: str, name: str, mark: str, scenario: Scenario) -> tuple[str, ...]:
+    """A caveat, unless what was `made` for the scenario of that name and fingerprint is used on the same."""
+    if mark == fingerprint(scenario):
+        return ()
+    return (f"{made} for another task, {name}{' with other values' if name == scenario.name else ''}.",)

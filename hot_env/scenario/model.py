@@ -212,6 +212,11 @@ def _nested(changes: dict[str, Any], source: str) -> dict[str, Any]:
     nested = {name: _table(name, value) for name, value in changes.items() if "." not in name}
     for name, value in changes.items():
         table, dot, key = name.partition(".")
+        if "." in key:
+            whole = name.rpartition(".")[0]
+            raise HotEnvError(
+                f"{source}: {name} cannot be set alone. Give all of {whole}, as a table or a pair."
+            )
         if dot:
             if not isinstance(nested.setdefault(table, {}), dict):
                 raise HotEnvError(f"{source}: {name} clashes with the value given for {table}. Keep one.")

@@ -9,18 +9,22 @@ from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
 from hot_env.errors import HotEnvError
-from hot_env.interface import as_numbers, observation_space, scenario_of
+from hot_env.interface import action_space, as_numbers, observation_space, scenario_of
 from hot_env.policy import Memory
 from hot_env.settings import validate
 from hot_env.wrappers.stages import CompressRewardStage, HistoryStage, RelativePriceStage, Settings, Stage
 
 
-def _make_stage(wrapper: Any, env: Any, space: gym.Space[Any], settings: dict[str, Any]) -> Stage:
+def _make_stage(wrapper: Any, env: Any, spaces: tuple[Any, Any], settings: dict[str, Any]) -> Stage:
     name, scenario = type(wrapper).__name__, scenario_of(env)
     stage: Stage = wrapper.stage_type(scenario, validate(Settings, settings, name))
-    if stage.fields and space != observation_space(scenario):
+    if stage.fields and spaces[0] != observation_space(scenario):
         raise HotEnvError(
             f"{name} needs the env's own observations. Apply it before wrappers that change them."
+        )
+    if stage.action_space and spaces[1] != action_space(scenario):
+        raise HotEnvError(
+            f"{name} needs an env that takes dollars. Apply it before wrappers that change actions."
         )
     return stage
 
@@ -43,7 +47,7 @@ class _Single(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
     def __init__(self, env: gym.Env[Any, Any], **settings: Any) -> None:
         gym.utils.RecordConstructorArgs.__init__(self, **settings)
         gym.Wrapper.__init__(self, env)
-        self._stage = _make_stage(self, env, env.observation_space, settings)
+        self._stage = _make_stage(self, env, (env.observation_space, env.action_space), settings)
         self.observation_space = self._stage.observation_space or env.observation_space
         self.action_space = self._stage.action_space or env.action_space
         self._memory: Memory | None = None
@@ -58,7 +62,10 @@ class _Single(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
         if stage.action_space:
             action = stage.action(memory, as_numbers(action, (1,)))[0]
         obs, reward, terminated, truncated, info = self.env.step(action)
-        stage.advance(memory, obs[None].astype(np.float64), np.array([info["price"]]))
+        if "price" in info:
+            stage.advance(memory, obs[None].astype(np.float64), np.array([info["price"]]))
+        else:  # An Autoreset wrapper inside has begun the next episode.
+            memory[:] = _fresh(stage, obs[None])
         return (
             stage.observation(memory, obs[None])[0],
             float(stage.reward(reward)),
@@ -73,7 +80,9 @@ class _Vector(VectorWrapper):
 
     def __init__(self, env: VectorEnv[Any, Any, Any], **settings: Any) -> None:
         super().__init__(env)
-        self._stage = stage = _make_stage(self, env, env.single_observation_space, settings)
+        self._stage = stage = _make_stage(
+            self, env, (env.single_observation_space, env.single_action_space), settings
+        )
         if stage.observation_space:
             self.single_observation_space = stage.observation_space
             self.observation_space = batch_space(stage.observation_space, env.num_envs)
@@ -149,6 +158,16 @@ class VectorCompressReward(_Vector):
     """`CompressReward` for a vector env."""
 
     stage_type = CompressRewardStage
+
+
+def settings_in(env: Any) -> dict[str, Any]:
+    """The settings that our wrappers around `env` were given, seen through any other wrappers."""
+    found: dict[str, Any] = {}
+    while env is not None:
+        if isinstance(env, _Single | _Vector):
+            found |= env._stage.settings.model_dump(exclude_unset=True)
+        env = vars(env).get("env", vars(env).get("venv", (vars(env).get("envs") or [None])[0]))
+    return found
 
 
 def learnable(env: Any, **settings: Any) -> Any:

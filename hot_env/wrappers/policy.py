@@ -8,6 +8,7 @@ import numpy as np
 from hot_env.interface import scenario_of
 from hot_env.policy import Floats, Memory, Policy
 from hot_env.settings import validate
+from hot_env.wrappers.envs import settings_in
 from hot_env.wrappers.stages import HistoryStage, RelativePriceStage, Settings
 
 
@@ -46,7 +47,7 @@ def as_policy(model: Any, env: Any, **settings: Any) -> Policy:
     """A policy on raw observations and dollars, from a model trained on `learnable(env, **settings)`.
 
     `model` has Stable-Baselines3's `predict` and no memory of its own, or is a function from a batch of
-    wrapped observations to a batch of actions.
+    wrapped observations to a batch of actions. A wrapped `env` brings its own settings.
     """
 
     def act(features: Any) -> Any:
@@ -54,4 +55,6 @@ def as_policy(model: Any, env: Any, **settings: Any) -> Policy:
             model.predict(features, deterministic=True)[0] if hasattr(model, "predict") else model(features)
         )
 
-    return WrappedPolicy(act, env, validate(Settings, settings, "as_policy"), scenario_of(env).observation)
+    observation = scenario_of(env).observation
+    chosen = validate(Settings, settings_in(env) | settings, "as_policy")
+    return WrappedPolicy(act, env, chosen, observation)

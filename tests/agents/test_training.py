@@ -1,3 +1,5 @@
+import shutil
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -8,6 +10,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import agents
 import hot_env
 from agents import algorithms
+from agents.choices import choose
 from agents.hyperparameters import ALGORITHMS, hyperparameters
 from agents.network import Network
 from agents.run_folder import read_checkpoint, read_run
@@ -87,7 +90,7 @@ def test_training_learns_another_objective(tmp_path):
     scenario = hot_env.load_scenario(
         "HotLane-v0", objective="revenue", duration_min=5, observation="detectors"
     )
-    agents.train(scenario, tmp_path, steps=60_000, checkpoint_steps=15_000, envs=256, validation_episodes=16)
+    agents.train(scenario, tmp_path, steps=200_000, envs=256, validation_episodes=16)
     checkpoint = read_checkpoint(tmp_path, read_run(tmp_path))
     assert checkpoint.best["loss"] < 1.1 * checkpoint.references["integral-tuned"]["loss"] < 0
     with pytest.raises(hot_env.HotEnvError, match='observation="detectors"'):
@@ -100,6 +103,19 @@ def test_real_days_are_split_and_travel_with_the_run(root, tmp_path, tiny):
     assert hot_env.load_scenario(tmp_path / "scenario.toml") == scenario.for_training()
     result = hot_env.evaluate(agents.load(tmp_path, scenario), scenario, 10)
     assert set(result["day"]) == set(scenario.days[1::2])
+
+
+def test_runs_are_not_mixed_up(run_folder, tmp_path, tiny):
+    with pytest.raises(hot_env.HotEnvError, match="begun with another scenario"):
+        agents.train(hot_env.load_scenario(objective="revenue"), run_folder, resume=True)
+    for name in "a", "b":
+        shutil.copytree(run_folder, tmp_path / name)
+    for nested in tmp_path, tmp_path / "a" / "seed-1":
+        with pytest.raises(hot_env.HotEnvError, match="would be confused"):
+            agents.train("HotLane-v0", nested, overwrite=True, **tiny)
+    agents.train("HotLane-v0", tmp_path / "b", overwrite=True, gamma=0.5, **tiny)
+    with pytest.raises(hot_env.HotEnvError, match="differ in more than their seeds"):
+        choose(str(tmp_path)).builds(hot_env.load_scenario())
 
 
 def test_python_drivers_train_and_resume(tmp_path, tiny):

@@ -102,6 +102,7 @@ def test_tuned_rules_are_within_five_percent_of_the_prototypes(name, episodes, c
 def test_caveats():
     assert "made for a 0.1 s period" in make("integral").notes[0]
     assert make("integral-tuned").notes == make("integral", "HotLane-PaperUE-v0").notes == ()
+    assert "too short" in make("oracle", objective="revenue").notes[0]
     assert "made for another task" in make("integral-tuned", gp_capacity=45).notes[0]
 
 

@@ -5,6 +5,7 @@ import baselines
 import hot_env
 from baselines.catalog import TUNED
 from baselines.gains import shipped_gains
+from hot_env.scenario.files import fingerprint
 from hot_env.tasks import BENCHMARK_TASKS
 
 
@@ -27,6 +28,8 @@ def test_tuning_beats_the_papers_gains_on_test_episodes():
         hot_env.evaluate(baselines.make(one, env), scenario).mean() for one in (gains, "integral")
     )
     assert tuned < paper / 2
+    assert baselines.make(gains, env).notes == ()
+    assert "with other values" in baselines.make(gains, scenario.replace(gp_capacity=40)).notes[0]
 
 
 def test_gains_tuned_on_real_days_are_scored_on_the_others(root, tmp_path):
@@ -43,7 +46,7 @@ def test_gains_tuned_on_real_days_are_scored_on_the_others(root, tmp_path):
 def test_shipped_gains_are_for_their_own_rule_and_task(task):
     for rule in TUNED:
         gains = shipped_gains(rule, task)
-        assert (gains.policy, gains.task) == (rule, task)
+        assert (gains.policy, gains.fingerprint) == (rule, fingerprint(hot_env.load_scenario(task)))
 
 
 @pytest.mark.parametrize(

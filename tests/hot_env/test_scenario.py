@@ -47,6 +47,8 @@ value_of_time = { low = 0.2, high = 0.8, log = true }
         ({"demand": {"hov": [9, 5]}}, r"demand.hov: low \(9\) is above high"),
         ({"demand.sov": -4}, "demand.sov: should be between 0"),
         ({"incident": {"loss": 1}}, "incident.loss"),
+        ({"base": "HotLane-Peak-v0"}, "base cannot be overridden"),
+        ({"drivers.alpha.low": 1}, "Give all of drivers.alpha"),
         ({"base": "HotLane-Peek-v0"}, "Did you mean 'HotLane-Peak-v0'"),
     ],
 )

@@ -56,7 +56,20 @@ def test_as_policy_acts_as_the_model_did_under_the_wrappers(observation):
     assert len(set(prices)) > 5
 
 
+def test_as_policy_takes_the_settings_of_a_wrapped_env():
+    env = learnable(gym.make_vec("HotLane-Peak-v0", 2), first_price=3.0)
+    assert as_policy(lambda features: np.zeros(len(features)), env).predict([0, 0, 0])[0] == pytest.approx(3)
+
+
+def test_an_autoreset_wrapper_may_sit_inside():
+    env = learnable(gym.wrappers.Autoreset(gym.make("HotLane-v0", duration_min=0.5)))
+    first, _ = env.reset(seed=0)
+    assert ([env.step([0.3])[0] for _ in range(4)][-1] == first).all()
+
+
 def test_misuse_is_refused():
+    with pytest.raises(hot_env.HotEnvError, match="takes dollars"):
+        learnable(gym.wrappers.RescaleAction(gym.make("HotLane-v0"), -1, 1))
     with pytest.raises(hot_env.HotEnvError, match="own observations"):
         RelativePrice(History(gym.make("HotLane-v0")))
     with pytest.raises(hot_env.HotEnvError, match="Did you mean 'history'"):

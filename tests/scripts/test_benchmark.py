@@ -12,7 +12,7 @@ import hot_env
 
 POLICIES = """
 import numpy as np
-import hot_env
+import baselines, hot_env
 
 class Steady(hot_env.Policy):
     sees = "detectors"
@@ -28,6 +28,11 @@ class Nan:
         return np.full((len(observation), 1), np.nan), None
 
 nan = Nan()
+
+class Borrowed:
+    sees = "truth"
+    def __init__(self, env):
+        self.predict = baselines.make("full-utilisation", env).predict
 """
 
 
@@ -91,7 +96,7 @@ def test_failures_are_reported_and_users_names_stay_text(cli, tmp_path):
         "benchmark", "--scenario", "road.toml", *policies, "--episodes", 9, "--out", "out", status=1
     ).stdout
     assert "made for another task" in printed
-    assert f"FAILED {names[1]}: RuntimeError: <b>boom</b>" in printed
+    assert f"FAILED {names[1]}: RuntimeError: <b>boom</b> ({file}, line 12)" in printed
 
     summary = {row["policy"]: row for row in rows(tmp_path / "out/summary.csv")}
     assert [summary[f"'{name}"]["status"] for name in names] == ["ok", "failed", "failed", "failed"]
@@ -104,6 +109,13 @@ def test_failures_are_reported_and_users_names_stay_text(cli, tmp_path):
     command = shlex.split(html.unescape(re.search("<pre>(.*)</pre>", page)[1]))
     cli(*command[1:], "--out", "again", "--workers", 1, status=1)
     assert rows(tmp_path / "again/episodes.csv") == rows(tmp_path / "out/episodes.csv")
+
+
+def test_a_users_policy_is_made_for_the_env_that_is_stepped(cli, tmp_path):
+    (tmp_path / "mine.py").write_text(POLICIES)
+    options = "--policy mine.py:Borrowed --policy full-utilisation --episodes 5 --workers 1 --out out"
+    cli("benchmark", "--task", "HotLane-v0", *options.split())
+    assert len({row["loss"] for row in rows(tmp_path / "out/summary.csv")}) == 1
 
 
 def test_a_policy_tuned_on_some_days_moves_every_policy_to_the_others(cli, root, tmp_path):
