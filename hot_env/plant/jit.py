@@ -6,12 +6,14 @@ depend on the batch size. There is no `parallel=True`: it aborts forked workers.
 
 import zlib
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from numba import njit
+from numba import njit, version_info
 
 _OPTIONS = {"error_model": "numpy", "nogil": True}
+_NEWEST_TRIED = (0, 68)  # `_load_lightly` uses Numba's private names, so a later Numba loads the usual way.
 _SOURCES = zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
 
 
@@ -25,6 +27,21 @@ def compiled(function: Callable[..., Any]) -> Any:
     # Numba files its cache by this name and checks only the function's own file for changes.
     function.__qualname__ += f"_{_SOURCES:08x}"
     try:
-        return njit(cache=True, **_OPTIONS)(function)
+        dispatcher = njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # No cache folder is writable.
         return njit(**_OPTIONS)(function)
+    if version_info.short <= _NEWEST_TRIED and hasattr(dispatcher, "_cache"):
+        dispatcher._cache.load_overload = partial(_load_lightly, dispatcher._cache)
+    return dispatcher
+
+
+def _load_lightly(cache: Any, signature: Any, context: Any) -> Any:
+    """Numba's own loader first imports all of its compiler and SciPy's BLAS, a third of our start-up.
+
+    Machine code from the cache needs only the runtime. On a miss, compiling does those imports itself.
+    """
+    from numba.core.runtime import rtsys
+
+    rtsys.initialize(context)
+    with cache._guard_against_spurious_io_errors():
+        return cache._load_overload(signature, context)

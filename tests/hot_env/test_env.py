@@ -8,6 +8,7 @@ import sys
 import warnings
 
 import gymnasium as gym
+import numba
 import numpy as np
 import pytest
 from gymnasium.envs.registration import EnvSpec
@@ -15,6 +16,7 @@ from gymnasium.error import ResetNeeded
 from gymnasium.utils.env_checker import check_env, data_equivalence
 
 import hot_env
+from hot_env.plant import jit
 from hot_env.tasks import BENCHMARK_TASKS, TASKS
 
 INCIDENT = "HotLane-Incident-v0"
@@ -199,6 +201,18 @@ def test_a_first_step_loads_no_heavy_library():
         "print({'torch', 'pandas', 'matplotlib', 'PIL', 'baselines', 'agents'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_a_cached_kernel_runs_without_loading_the_compiler():
+    code = (
+        "import sys, gymnasium as g; e = g.make('hot_env:HotLane-Incident-v0'); e.reset(seed=0);"
+        "print(e.step([1.0])[1], 'numba.np.linalg' in sys.modules)"
+    )
+    env = gym.make("HotLane-Incident-v0")
+    env.reset(seed=0)
+    reward = env.step([1.0])[1]  # This fills the cache.
+    printed = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert printed == [str(reward), str(numba.version_info.short > jit._NEWEST_TRIED)]
 
 
 def test_works_where_no_cache_can_be_written(root, tmp_path):
