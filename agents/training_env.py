@@ -15,7 +15,7 @@ from hot_env.plant import Corridors, layout
 from hot_env.scenario import Scenario
 from hot_env.vector_env import HotLaneVectorEnv
 from hot_env.wrappers import learnable
-from hot_env.wrappers.stages import FEATURE_LIMIT
+from hot_env.wrappers.loops import FEATURE_LIMIT
 
 HINTS = 15  # Values of hidden state, after the wrappers' own. Only the critic is let see them.
 

@@ -53,15 +53,18 @@ class SB3VecEnv(VecEnv):
 
     def _split(self, info: dict[str, Any]) -> list[dict[str, Any]]:
         """A dict of arrays with masks, as a dict for each env."""
-        infos: list[dict[str, Any]] = [{"TimeLimit.truncated": False} for _ in range(self.num_envs)]
-        for key, values in info.items() if self._full_info else ():
-            if key.startswith(("_", "final_")):
-                continue
+        keys = [key for key in info if not key.startswith(("_", "final_"))] if self._full_info else []
+        everywhere = [key for key in keys if not isinstance(info[key], dict) and info[f"_{key}"].all()]
+        # Copies of a dict that has all its keys never need to grow, which is a third of the work.
+        blank: dict[str, Any] = dict.fromkeys(["TimeLimit.truncated", *everywhere], False)
+        infos = [blank.copy() for _ in range(self.num_envs)]
+        for key in keys:
+            values = info[key]
             if isinstance(values, dict):  # As from Gymnasium's RecordEpisodeStatistics.
                 inner = {name: column for name, column in values.items() if not name.startswith("_")}
                 for index in np.flatnonzero(info[f"_{key}"]):
                     infos[index][key] = {name: column[index] for name, column in inner.items()}
-            elif info[f"_{key}"].all():
+            elif key in everywhere:
                 for one, value in zip(infos, values.tolist(), strict=True):
                     one[key] = value
             else:

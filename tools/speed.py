@@ -1,7 +1,7 @@
 """`make speed`: hot-env beside Gymnasium's CartPole-v1, in one run and on one thread, as ratios.
 
-Each pair is timed in alternating rounds and each side keeps its best round, which a busy machine
-disturbs least.
+Each pair is timed in alternating rounds, so that a machine whose pace drifts treats both alike. The round
+with the median ratio is the one shown.
 """
 
 import subprocess
@@ -26,8 +26,10 @@ from agents.vec_env import SB3VecEnv
 Timer = Callable[[], float]  # Does a round of work, and returns its seconds for each unit.
 
 
-def best_of(rounds: int, *timers: Timer) -> list[float]:
-    return [min(times) for times in zip(*([timer() for timer in timers] for _ in range(rounds)), strict=True)]
+def median_round(rounds: int, ours: Timer, theirs: Timer) -> tuple[float, float]:
+    return sorted(((ours(), theirs()) for _ in range(rounds)), key=lambda pair: pair[0] / pair[1])[
+        rounds // 2
+    ]
 
 
 def timer(work: Callable[[], object], units: float = 1) -> Timer:
@@ -93,9 +95,9 @@ class IdleVecEnv(SB3VecEnv):
         return self.result
 
 
-def ppo(adapter: type[SB3VecEnv]) -> Timer:
+def ppo(adapter: type[SB3VecEnv], full_info: bool = False) -> Timer:
     """The PPO that `hot-env train` runs, on 256 envs."""
-    env: VecEnv = adapter(hot_env.wrappers.learnable(gym.make_vec("HotLane-v0", 256)))
+    env: VecEnv = adapter(hot_env.wrappers.learnable(gym.make_vec("HotLane-v0", 256)), full_info)
     settings = hyperparameters("ppo", hot_env.load_scenario("HotLane-v0"))
     model = build_model("ppo", env, settings, seed=0)
     steps = 256 * 120
@@ -146,16 +148,26 @@ def main() -> None:
     def met(yes: bool) -> str:
         return "yes" if yes else "NO"
 
-    faster("HotLane-v0 steps : CartPole", *best_of(15, single("HotLane-v0"), single("CartPole-v1")), target=1)
+    faster(
+        "HotLane-v0 steps : CartPole",
+        *median_round(15, single("HotLane-v0"), single("CartPole-v1")),
+        target=1,
+    )
     cart_pole = vector("CartPole-v1")
     for task, target in ("HotLane-PaperLogit-v0", 2), ("HotLane-v0", 2), ("HotLane-Peak-v0", 1):
-        faster(f"4,096 × {task} plant steps : CartPole", *best_of(15, vector(task), cart_pole), target=target)
-    faster("PPO steps : PPO on an idle env", *best_of(7, ppo(SB3VecEnv), ppo(IdleVecEnv)), target=0.85)
+        faster(
+            f"4,096 × {task} plant steps : CartPole",
+            *median_round(15, vector(task), cart_pole),
+            target=target,
+        )
+    idle = ppo(IdleVecEnv)
+    for name, full_info in ("PPO steps : PPO on an idle env", False), ("The same with full infos", True):
+        faster(name, *median_round(41, ppo(SB3VecEnv, full_info), idle), target=0.85)
 
     threaded = vector("HotLane-Peak-v0", threads=2), vector("HotLane-Peak-v0")
-    faster("The Peak row with threads=2 : with one thread", *best_of(7, *threaded), target=1)
+    faster("The Peak row with threads=2 : with one thread", *median_round(7, *threaded), target=1)
 
-    large, small = best_of(7, vector("HotLane-v0", 40_960), vector("HotLane-v0"))
+    large, small = median_round(15, vector("HotLane-v0", 40_960), vector("HotLane-v0"))
     smaller("Time for a plant step, 40,960 : 4,096 envs", large * 1e9, small * 1e9, "ns", 1.25)
     smaller(
         "Memory for an env, 40,960 : 4,096 envs",
@@ -173,9 +185,9 @@ def main() -> None:
     )
     first_step = process("import gymnasium as g; e = g.make('hot_env:HotLane-v0'); e.reset(); e.step([1.0])")
     helping = process("import sys, hot_env_cli.main as m; sys.argv[1:] = ['--help']; m.main()")
-    start, helped, bare = best_of(7, first_step, helping, process("import gymnasium, numba"))
-    smaller("Start to first step : importing gymnasium, numba", start, bare, "s", 3)
-    smaller("hot-env --help : the same", helped, bare, "s", 1)
+    bare = process("import gymnasium, numba")
+    smaller("Start to first step : importing gymnasium, numba", *median_round(7, first_step, bare), "s", 3)
+    smaller("hot-env --help : the same", *median_round(7, helping, bare), "s", 1)
     Console(width=125).print(table)
 
 

@@ -105,9 +105,12 @@ class _Vector(VectorWrapper):
         if stage.action_space:
             actions = stage.action(memory, as_numbers(actions, (self.num_envs, 1)))
         obs, reward, terminated, truncated, info = self.env.step(actions)
-        ended, restarted = terminated | truncated, self._ended
         if stage.fields:
-            last, price = obs.astype(np.float64), info.get("price", np.zeros(self.num_envs))
+            ended, restarted = terminated | truncated, self._ended
+            last, price = (
+                obs.astype(np.float64),
+                info["price"] if "price" in info else np.zeros(self.num_envs),
+            )
             same_step = self.metadata["autoreset_mode"] is AutoresetMode.SAME_STEP
             if same_step:
                 restarted = ended
@@ -120,7 +123,7 @@ class _Vector(VectorWrapper):
                     finals = stage.observation(memory[ended], last[ended])
                     info["final_obs"][ended] = np.fromiter(finals, object, len(finals))
                 memory[restarted] = _fresh(stage, obs[restarted])
-        self._ended = ended
+            self._ended = ended
         return stage.observation(memory, obs), stage.reward(reward), terminated, truncated, info
 
 

@@ -6,13 +6,13 @@ import numpy as np
 from gymnasium import spaces
 from pydantic import Field
 
-from hot_env.interface import observation_space
 from hot_env.plant.road import price_limits
 from hot_env.policy import Floats, Memory
 from hot_env.scenario import Scenario
 from hot_env.settings import Frozen
+from hot_env.wrappers import loops
+from hot_env.wrappers.loops import FEATURE_LIMIT
 
-FEATURE_LIMIT = 10.0
 _LANE = 30.0  # veh/min. Flows and queues are scaled to a HOT capacity of one such lane.
 
 _Size = Annotated[float, Field(gt=0, le=1e9)]
@@ -30,6 +30,11 @@ class Settings(Frozen):
     fine_step: _Size = 0.4
     coarse_step: Annotated[float, Field(ge=0, le=10)] = 1.1
     reward_scale: _Size | None = None  # None: a fifth of what the HOT lane can serve in a period.
+
+
+def _plain(values: Any) -> Floats:
+    """One array type for the loops, which are compiled anew for each."""
+    return np.ascontiguousarray(values, np.float64)
 
 
 class Stage:
@@ -56,9 +61,6 @@ class Stage:
     def reward(self, reward: Any) -> Any:
         return reward
 
-    def _log_saving(self, obs: Floats) -> Floats:
-        return np.log(np.maximum(obs[:, 2], 0) + self.settings.time_offset)
-
 
 class RelativePriceStage(Stage):
     """Turns an action x in [−1, 1] into a price u, relative to the last price u′ and time saving w′:
@@ -73,6 +75,15 @@ class RelativePriceStage(Stage):
         super().__init__(scenario, settings)
         self.fields = [("anchor", np.float64), ("log_saving", np.float64)]
         self.action_space = spaces.Box(-1.0, 1.0, (1,), np.float32)
+        self._steps = (
+            settings.fine_step,
+            settings.coarse_step,
+            settings.price_offset,
+            price_limits(scenario)[0],
+        )
+
+    def _log_saving(self, obs: Floats) -> Floats:
+        return np.log(np.maximum(obs[:, 2], 0) + self.settings.time_offset)
 
     def begin(self, memory: Memory, obs: Floats) -> None:
         memory["anchor"] = self.settings.first_price + self.settings.price_offset
@@ -84,11 +95,9 @@ class RelativePriceStage(Stage):
         memory["anchor"], memory["log_saving"] = (price + self.settings.price_offset) * growth, log_saving
 
     def action(self, memory: Memory, action: Any) -> Any:
-        x = np.clip(action, -1, 1)
-        step = x * (self.settings.fine_step + self.settings.coarse_step * x * x)
-        price = memory["anchor"] * np.exp(step) - self.settings.price_offset
-        price = np.where(np.isfinite(action), np.clip(price, 0, price_limits(self.scenario)[0]), action)
-        return price.astype(np.float32)[:, None]  # What was not finite is left for the env to refuse.
+        prices = np.empty((len(memory), 1), np.float32)
+        loops.relative_prices(memory["anchor"], _plain(action), *self._steps, prices)
+        return prices
 
 
 class HistoryStage(Stage):
@@ -100,64 +109,33 @@ class HistoryStage(Stage):
 
     def __init__(self, scenario: Scenario, settings: Settings) -> None:
         super().__init__(scenario, settings)
-        self._rows = settings.history + len(settings.timescales)
-        self._rates = 1 / np.array(settings.timescales)[:, None]
-        self._detectors = observation_space(scenario).shape[0] > 3
-        self.fields = [("rows", np.float64, (self._rows, 5)), ("saving", np.float64), ("periods", np.float64)]
-        size = 5 * self._rows + 9 + 4 * self._detectors
-        self.observation_space = spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, (size,), np.float32)
-
-    def _row(self, memory: Memory, obs: Floats, price: Any) -> Floats:
-        scale, period, offset = (
-            _LANE / self.scenario.hot_capacity,
-            self.scenario.price_period_s / 60,
-            self.settings.time_offset,
-        )
-        row = np.empty((len(obs), 5))
-        row[:, 0] = np.arcsinh(obs[:, 0] * (scale / (2 * period))) / 2
-        row[:, 1] = np.arcsinh(obs[:, 1] * (scale / 4))
-        row[:, 2] = np.arcsinh((obs[:, 2] - memory["saving"]) * (5 / period))
-        row[:, 3] = self._log_saving(obs)
-        row[:, 4] = np.log(
-            (price + self.settings.price_offset)
-            / (np.maximum((obs[:, 2] + memory["saving"]) / 2, 0) + offset)
-        )
-        memory["saving"] = obs[:, 2]
-        return row
+        rows = settings.history + len(settings.timescales)
+        self._timescales = np.array(settings.timescales, np.float64)
+        self._scale = _LANE / scenario.hot_capacity
+        self._units = self._scale, scenario.price_period_s / 60, settings.time_offset, settings.price_offset
+        self.fields = [
+            ("rows", np.float64, (rows, loops.ROW)),
+            ("saving", np.float64),
+            ("periods", np.float64),
+        ]
+        self._size = loops.ROW * rows + loops.NEWEST + loops.DETECTED * (scenario.observation == "detectors")
+        self.observation_space = spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, (self._size,), np.float32)
 
     def begin(self, memory: Memory, obs: Floats) -> None:
-        memory["saving"] = obs[:, 2]
-        memory["rows"] = self._row(memory, obs, self.settings.first_price)[:, None]
+        self._add(memory, obs, np.full(len(obs), self.settings.first_price), first=True)
 
     def advance(self, memory: Memory, obs: Floats, price: Floats) -> None:
-        row, rows, history = self._row(memory, obs, price)[:, None], memory["rows"], self.settings.history
-        memory["periods"] += 1
-        rows[:, 1:history] = rows[:, : history - 1]
-        rows[:, :1] = row
-        rates = np.maximum(self._rates, 1 / memory["periods"][:, None, None])  # Plain means at first.
-        rows[:, history:] += rates * (row - rows[:, history:])
+        self._add(memory, obs, price, first=False)
+
+    def _add(self, memory: Memory, obs: Floats, price: Floats, first: bool) -> None:
+        kept = memory["rows"], memory["saving"], memory["periods"]
+        loops.add_period(*kept, _plain(obs), _plain(price), self._units, self._timescales, first)
 
     def observation(self, memory: Memory, obs: Any) -> Any:
-        rows, scale = memory["rows"].copy(), _LANE / self.scenario.hot_capacity
-        rows[:, 1:, 3:] = np.arcsinh(4 * (rows[:, 1:, 3:] - rows[:, :1, 3:]))
-        queue, residual, saving = np.asarray(obs[:, :3], np.float64).T
-        newest = [
-            np.arcsinh(queue * (50 * scale)) / 4,
-            queue * (scale / 30),
-            np.arcsinh(residual * (20 * scale)) / 4,
-            residual * (scale / 15),
-            np.arcsinh(saving * 20) / 3,
-            np.exp(rows[:, 0, 3] + rows[:, 0, 4]) / 10,  # About the price, which tells how near the cap is.
-            memory["periods"] == 0,
-            memory["periods"] == 1,
-            0.75 ** memory["periods"],  # How much of the history is still padding.
-        ]
-        if self._detectors:
-            newest += [*(obs[:, 3:6].T / self.scenario.hot_capacity), np.arcsinh(obs[:, 6])]
-        features = np.concatenate(
-            [rows.reshape(len(obs), -1), np.transpose(newest)], axis=1, dtype=np.float32
-        )
-        return np.clip(features, -FEATURE_LIMIT, FEATURE_LIMIT, out=features)
+        features = np.empty((len(obs), self._size), np.float32)
+        kept = memory["rows"], memory["periods"]
+        loops.write_features(*kept, _plain(obs), self._scale, self.scenario.hot_capacity, features)
+        return features
 
 
 class CompressRewardStage(Stage):
