@@ -27,9 +27,8 @@ Timer = Callable[[], float]  # Does a round of work, and returns its seconds for
 
 
 def median_round(rounds: int, ours: Timer, theirs: Timer) -> tuple[float, float]:
-    return sorted(((ours(), theirs()) for _ in range(rounds)), key=lambda pair: pair[0] / pair[1])[
-        rounds // 2
-    ]
+    pairs = [(ours(), theirs()) for _ in range(rounds)]
+    return sorted(pairs, key=lambda pair: pair[0] / pair[1])[rounds // 2]
 
 
 def timer(work: Callable[[], object], units: float = 1) -> Timer:

@@ -138,7 +138,8 @@ class Scipy(Part):
         if not hasattr(frozen, "dist"):
             return values
         family = frozen.dist
-        if getattr(stats, family.name, None).__class__ is not family.__class__:
+        stock: type[Any] = type(getattr(stats, family.name, None))
+        if type(family) is not stock:
             return values
         names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
         parameters = dict(zip(names, frozen.args, strict=False)) | frozen.kwds

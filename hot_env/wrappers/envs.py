@@ -107,10 +107,8 @@ class _Vector(VectorWrapper):
         obs, reward, terminated, truncated, info = self.env.step(actions)
         if stage.fields:
             ended, restarted = terminated | truncated, self._ended
-            last, price = (
-                obs.astype(np.float64),
-                info["price"] if "price" in info else np.zeros(self.num_envs),
-            )
+            last = obs.astype(np.float64)
+            price = info["price"] if "price" in info else np.zeros(self.num_envs)
             same_step = self.metadata["autoreset_mode"] is AutoresetMode.SAME_STEP
             if same_step:
                 restarted = ended
