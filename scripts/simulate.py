@@ -46,7 +46,7 @@ def command(
     common.console.print(
         f"{title}: cost {total['cost']:,.3f} "
         f"(queueing {total['queueing']:,.3f}, waste {total['waste']:,.3f}), "
-        f"revenue ${total['revenue']:,.2f}, peak price ${trace['price'].max():,.6g}"
+        f"revenue ${total['revenue']:,.2f}, peak price ${trace['price'].max():,.2f}"
     )
     for note in getattr(pricing, "notes", ()):
         common.console.print(f"* {entry.name}: {note}")

@@ -64,7 +64,8 @@ def main() -> None:
         run(bare / "hot-env", "simulate", "--policy", "ppo", cwd=project, status=1, says="hot-env[train]")
         run(bare / "hot-env", "train", cwd=project, status=1, says="hot-env[train]")
         check_agents(install(scratch / "from-wheel", f"{wheel}[train]"), project)
-        check_agents(install(scratch / "from-git", f"hot-env[train] @ git+{ROOT.as_uri()}"), project)
+        url = ROOT.as_uri().replace("file://", "git+file://localhost")  # An older pip needs a host here.
+        check_agents(install(scratch / "from-git", f"hot-env[train] @ {url}"), project)
     print("The committed project installs and runs, from a wheel and from git.")
 
 
