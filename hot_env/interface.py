@@ -20,13 +20,13 @@ REPORT_ROWS = 1 + len(INFO)  # The reward, then `info`.
 SEED_RANGE = 2**63
 
 
-def observation_space(scenario: Scenario) -> spaces.Box[Any]:
+def observation_space(scenario: Scenario) -> "spaces.Box[Any]":
     size = OBSERVATIONS[scenario.observation]
     low = np.array([0, -1, -1, 0, 0, 0, -1, 0], np.float32)[:size] * np.float32(SENSOR_LIMIT)
     return spaces.Box(low, np.full(size, SENSOR_LIMIT, np.float32), dtype=np.float32)
 
 
-def action_space(scenario: Scenario) -> spaces.Box[Any]:
+def action_space(scenario: Scenario) -> "spaces.Box[Any]":
     highest = scenario.max_price if scenario.max_price < float(np.finfo(np.float32).max) else np.inf
     return spaces.Box(0.0, highest, (1,), np.float32)
 
