@@ -42,8 +42,7 @@ def draw(groups: Groups) -> None:
         references = groups[task, "ppo"][0].checkpoint.references
         for (name, scores), style in zip(references.items(), ("--", ":"), strict=True):
             panel.axhline(scores["cost"], color="black", linestyle=style, linewidth=1, label=name)
-        panel.set(title=task, xlabel="Env steps (millions)", xscale="log")
-        panel.xaxis.set_major_formatter("{x:g}")
+        panel.set(title=task, xlabel="Env steps (millions)")
         panel.set_ylim(0, 1.5 * references["integral-tuned"]["cost"])
     axes[0].set_ylabel("Validation cost")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False)
