@@ -32,11 +32,12 @@ class _Dice(np.random.RandomState):
         return values[self.randint(len(values))]
 
 
-def draw_road(seed: int, days: int = 32) -> Scenario:
+def draw_road(seed: int, days: int = 32, *, crowded: bool = False) -> Scenario:
     """The made-up road of a seed: layout, prices, trouble, drivers and demand.
 
     Most have rough demand, as that many made-up `days` of counts. As with episodes, test roads have seeds
-    below 10⁹, validation roads from 10⁹ and training roads from 2·10⁹.
+    below 10⁹, validation roads from 10⁹ and training roads from 2·10⁹. A `crowded` road has rough demand
+    and a long rush, and its carpools nearly fill the HOT lane.
     """
     if not isinstance(seed, int | np.integer) or not 0 <= seed < 2**64:
         raise HotEnvError(f"seed is {seed!r}. It must be a whole number, 0 or more and under 2⁶⁴.")
@@ -45,13 +46,16 @@ def draw_road(seed: int, days: int = 32) -> Scenario:
     dice = _Dice(divmod(int(seed), 2**32))
     has_length, stale = not dice.chance(0.12), dice.chance(0.4)
     zones = _zones(dice, dice.randint(1, 9) if has_length else 1)
-    duration, worst_delay = 30 * dice.randint(5, 11), dice.log_uniform(3, 30)
+    duration, worst_delay = (
+        30 * dice.randint(8 if crowded else 5, 11),
+        dice.log_uniform(7 if crowded else 3, 30),
+    )
     fields = _rules(dice, worst_delay) | {name: zones[0][name] for name in ("hot_capacity", "gp_capacity")}
     capacities = np.array([[zone["hot_capacity"], zone["gp_capacity"]] for zone in zones]).T
-    if dice.chance(0.3):
+    if dice.chance(0.3) and not crowded:
         fields |= _smooth_demand(dice, zones, capacities, duration, worst_delay)
     else:
-        fields["demand"] = _rough_demand(dice, zones, capacities, duration, worst_delay, days)
+        fields["demand"] = _rough_demand(dice, zones, capacities, duration, worst_delay, days, crowded)
     if has_length:
         fields |= {"zones": zones, "information": "current" if stale else "expected"}
     base = "Peak" if not has_length else ("Zone" if len(zones) == 1 else "Corridor")
@@ -124,9 +128,9 @@ def _rules(dice: _Dice, worst_delay: float) -> dict[str, Any]:
     }
 
 
-def _loads(dice: _Dice, capacities: Floats) -> Floats:
+def _loads(dice: _Dice, capacities: Floats, widest: float = 0.3) -> Floats:
     """Each zone's peak flow, up to a factor. Zones before a bottleneck may be far from full."""
-    spread = dice.uniform(0.05, 0.3)
+    spread = dice.uniform(0.05, widest)
     return capacities.sum(axis=0) * (1 - spread * dice.uniform(size=capacities.shape[1]))
 
 
@@ -192,17 +196,23 @@ def _peak(dice: _Dice, duration: int) -> Any:
 
 
 def _rough_demand(
-    dice: _Dice, zones: list[dict[str, Any]], capacities: Floats, duration: int, worst_delay: float, days: int
+    dice: _Dice,
+    zones: list[dict[str, Any]],
+    capacities: Floats,
+    duration: int,
+    worst_delay: float,
+    days: int,
+    crowded: bool,
 ) -> Counts:
     """Days of counts at a station in each zone. Arrays go by class, day, interval and zone."""
     count, interval = len(zones), dice.one_of([5, 5, 5, 15])
     minutes, shape = np.arange(interval / 2, duration, interval)[:, None], _peak(dice, duration)
     leads = dice.normal(0, 8, (2, 1, 1, count)).cumsum(axis=3) + dice.normal(0, 10, (2, 1, 1, 1))
     sharpness = np.reshape([dice.uniform(1, 2), 1], (2, 1, 1, 1)) * dice.uniform(0.8, 1.25, count)
-    carpools = (
-        capacities[0] * dice.uniform(0.25, 0.85) * (1 - dice.uniform(0, 0.35) * dice.uniform(size=count))
-    )
-    peaks = np.reshape([carpools, _loads(dice, capacities) - carpools], (2, 1, 1, count))
+    carpools = capacities[0] * (dice.uniform(0.65, 0.95) if crowded else dice.uniform(0.25, 0.85))
+    carpools *= 1 - dice.uniform(0, 0.5 if crowded else 0.35) * dice.uniform(size=count)
+    loads = _loads(dice, capacities, 0.45 if crowded else 0.3)
+    peaks = np.reshape([carpools, loads - carpools], (2, 1, 1, count))
     usual = peaks * shape(minutes + leads) ** sharpness
     peaks[1] *= _level(usual[1, 0], capacities, interval, worst_delay, usual[0, 0])
     roughness = dice.uniform(0.4, 1.4) * np.reshape([0.12, 0.055], (2, 1, 1, 1)) * (5 / interval) ** 0.5

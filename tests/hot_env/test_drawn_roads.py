@@ -52,6 +52,16 @@ def test_a_road_with_made_up_days_is_a_scenario_like_any_other(roads, tmp_path):
         road.replace(zones=road.zones[:2])
 
 
+def test_carpools_nearly_fill_a_crowded_road(roads):
+    def carpools(roads):
+        first = [(road.demand.table.hov, road.layout[0].hot_capacity) for road in roads if road.days]
+        return np.median([np.quantile(hov, 0.9) / capacity for hov, capacity in first])
+
+    crowded = [hot_env.draw_road(TRAINING_SEEDS + seed, days=2, crowded=True) for seed in range(30)]
+    assert all(road.days and road.duration_min >= 240 and not outside_range(road) for road in crowded)
+    assert carpools(roads) < 0.6 < carpools(crowded)
+
+
 def test_rough_days_are_rough(roads):
     days = [np.log(road.demand.table.sov) for road in roads if road.days]
     assert 0.03 < np.median([np.diff(day, 2).std() / 6**0.5 for day in days]) < 0.08
