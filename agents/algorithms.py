@@ -9,9 +9,9 @@ from stable_baselines3 import PPO, SAC, TD3
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.noise import ActionNoise
 from stable_baselines3.common.torch_layers import FlattenExtractor
-from stable_baselines3.common.vec_env import VecEnv
 from torch import nn
 
+from agents.coaching import CoachedPolicy, TwinBuffer
 from agents.hyperparameters import Hyperparameters, PPOSettings
 from agents.network import Tensors
 from agents.soap import Soap
@@ -56,32 +56,12 @@ class BootstrapTogether(BaseCallback):
         return True
 
 
-class CompareTwins(BaseCallback):
-    """Takes from PPO's advantages the mean of those of the envs that played the same episode.
-
-    Twins meet the same vehicles, so this removes the luck of the traffic and much of the critic's error.
-    What a twin did is independent of an env's own exploration, so the gradient keeps its direction.
-    """
-
-    def __init__(self, twins: Any) -> None:
-        super().__init__()
-        self._twins = twins
-
-    def _on_step(self) -> bool:
-        return True
-
-    def _on_rollout_end(self) -> None:
-        if isinstance(self.model, PPO):
-            advantages = self.model.rollout_buffer.advantages
-            advantages[:, self._twins] -= advantages[:, self._twins].mean(axis=2, keepdims=True)
-
-
 def build_model(
-    algorithm: str, env: VecEnv, settings: Hyperparameters, seed: int, hints: int = 0, done: float = 0.0
+    algorithm: str, env: Any, settings: Hyperparameters, seed: int, hints: int = 0, done: float = 0.0
 ) -> Any:
     """A model with the learning rate and exploration due when a share `done` of training is over.
 
-    The actor is blind to the last `hints` values of an observation.
+    `env` is an `SB3VecEnv`. The actor is blind to the last `hints` values of an observation.
     """
     noise = settings.exploration * (settings.final_exploration / settings.exploration) ** done
     decayed = done if settings.decay_power == 1 else 1 - (1 - done) ** settings.decay_power
@@ -103,12 +83,13 @@ def build_model(
     } | settings.model_dump(include={"gamma", "batch_size", "n_steps"})
     model: Any
     if isinstance(settings, PPOSettings):
-        if settings.view == "road":  # Equal batches: a last one of a few rows would be mostly noise.
-            rollout = env.num_envs * settings.n_steps
-            shared["batch_size"] = math.ceil(rollout / max(round(rollout / settings.batch_size), 1))
+        if settings.view == "road":
+            shared |= {"rollout_buffer_class": TwinBuffer, "rollout_buffer_kwargs": {"env": env.env}}
+        if settings.coaching:
+            policy["env"], shared["ent_coef"] = env.env, settings.coaching
         policy["log_std_init"] = math.log(noise)
         own = settings.model_dump(include={"n_epochs", "gae_lambda", "clip_range"})
-        model = PPO("MlpPolicy", env, **shared, **own)
+        model = PPO(CoachedPolicy if settings.coaching else "MlpPolicy", env, **shared, **own)
         model.policy.log_std.requires_grad_(False)
         blinkered = [model.policy.pi_features_extractor]
     else:
@@ -143,9 +124,9 @@ def actor_layers(model: Any) -> list[nn.Linear]:
 
 def export_actor(model: Any, hints: int) -> Tensors:
     """The deterministic actor alone, without the inputs that it was blind to."""
-    tensors = {}
+    tensors, seen = {}, model.observation_space.shape[0] - hints
     for index, layer in enumerate(actor_layers(model)):
-        weight = layer.weight[:, : layer.in_features - hints] if index == 0 else layer.weight
+        weight = layer.weight[:, :seen] if index == 0 else layer.weight
         tensors[f"{index}.weight"], tensors[f"{index}.bias"] = _array(weight), _array(layer.bias)
     return tensors
 

@@ -1,7 +1,7 @@
 """Training settings: shipped as data in `defaults/`, and open to override."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -13,6 +13,8 @@ from hot_env.scenario import Scenario, load_scenario
 from hot_env.scenario.fields import Lowered
 from hot_env.scenario.files import is_base_task
 from hot_env.settings import Frozen, check_version, fold_keys, read_toml, validate
+from hot_env.wrappers.beliefs import BeliefView
+from hot_env.wrappers.road import RoadView
 from hot_env.wrappers.stages import Settings
 
 VERSION = 1
@@ -53,12 +55,21 @@ class Common(Frozen):
     twins: Annotated[int, Field(ge=1, le=64)] = 1  # Envs that play each episode, for PPO to compare.
     reach: _Share = 0.7  # A zone is rewarded for one n zones away with this weight to the power n.
     drawn_share: _Share = 0.0  # Of the envs, on drawn roads.
+    crowded_share: _Share = 0.0  # Of those roads.
+    beliefs: bool = False  # Whether the actor has further outputs, which it sees again a period later.
 
     @model_validator(mode="after")
     def _fits_the_view(self) -> Self:
-        if self.view == "zone" and (self.twins > 1 or self.drawn_share):
-            raise ValueError('twins and drawn_share need view = "road". Set that too.')
+        if self.view == "zone" and (self.twins > 1 or self.drawn_share or self.beliefs or self.is_coached):
+            raise ValueError('twins, drawn_share, beliefs and coaching need view = "road". Set that too.')
         return self
+
+    @property
+    def is_coached(self) -> bool:
+        return bool(getattr(self, "coaching", 0))
+
+    def road_view(self, roads: Sequence[Scenario], observation: str) -> RoadView:
+        return (BeliefView if self.beliefs else RoadView)(roads, self.wrappers, observation)
 
 
 class PPOSettings(Common):
@@ -66,6 +77,7 @@ class PPOSettings(Common):
     n_epochs: _Count
     gae_lambda: _Share
     clip_range: _Positive
+    coaching: Annotated[float, Field(ge=0)] = 0.0  # The weight of the actor's lessons. 0 is plain PPO.
 
     @model_validator(mode="after")
     def _fits_in_memory(self) -> Self:

@@ -12,16 +12,15 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from agents.hyperparameters import PASSED_ON, Hyperparameters
-from hot_env.plants import DRIVER_NAMES, OBSERVATIONS, REPORT, make_plant
+from hot_env.plants import DRIVER_NAMES, OBSERVATIONS, REPORT, Plant, make_plant
 from hot_env.scenario import Scenario
 from hot_env.scenario.drawn import draw_road
 from hot_env.wrappers.loops import FEATURE_LIMIT
-from hot_env.wrappers.road import RoadView
 
 _ROWS = {"drawn": 12, "own": 64}  # About how many a plant has. Its envs begin their episodes together.
 _DRAWN_DAYS = 8
 _LONGEST_LEAD = 64  # Periods.
-_LEAST_COST = 2.0  # A lane-minute's. It keeps roads with no queues from weighing most.
+_LEAST_COST = 2.0  # A lane-minute's. It keeps the rewards small where nothing queues.
 _DRIVERS, _LOCAL, _SHARED = 5, 8, 7
 
 
@@ -30,14 +29,17 @@ def _plants(
 ) -> Iterator[tuple[Scenario, int]]:
     """Roads and their numbers of envs, until they have `settings.envs` rows in all."""
     own = itertools.cycle([one for variant in variants for one in (scenario, variant)] or [scenario])
-    rows, kept = {"drawn": 0, "own": 0}, scenario.model_dump(include=set(PASSED_ON))
+    rows, crowded_rows, kept = {"drawn": 0, "own": 0}, 0, scenario.model_dump(include=set(PASSED_ON))
     while (total := sum(rows.values())) < settings.envs:
         kind = "drawn" if rows["drawn"] < settings.drawn_share * (total + 1) - 0.5 else "own"
-        road = (
-            next(own) if kind == "own" else draw_road(first_seed + total, _DRAWN_DAYS).model_copy(update=kept)
-        )
+        if kind == "drawn":
+            crowded = crowded_rows < settings.crowded_share * rows["drawn"]
+            road = draw_road(first_seed + total, _DRAWN_DAYS, crowded=crowded).model_copy(update=kept)
+        else:
+            road, crowded = next(own), False
         count = settings.twins * max(round(_ROWS[kind] / settings.twins / road.zone_count), 1)
         rows[kind] += count * road.zone_count
+        crowded_rows += count * road.zone_count * crowded
         yield road, count
 
 
@@ -73,21 +75,18 @@ class RoadsEnv(VectorEnv[Any, Any, Any]):
         self.twins = np.concatenate(twins)
 
         roads = [plant.scenario for plant in self._plants for _ in range(plant.count)]
-        self._view = RoadView(roads, settings.wrappers, scenario.observation)
+        self._view = settings.road_view(roads, scenario.observation)
         self._near = _nearness([road.zone_count for road in roads], settings.reach)
-        # Rewards are scaled by their road's mean so far. The user's scenario and its variants are one road.
-        names = [plant.scenario.name for plant in self._plants]
-        self._road = np.repeat(np.unique(names, return_inverse=True)[1], sizes)
-        self._road_rows = np.bincount(self._road)
-        self._typical, self._periods = np.full(len(self._road_rows), _LEAST_COST), 0
+        self._typical, self._periods = _LEAST_COST, 0  # The rows' running mean cost scales the rewards.
 
         self._memory = np.zeros(rows, self._view.fields)
         self._raw = np.zeros((rows, OBSERVATIONS[scenario.observation]))
         self._report, self._drivers = np.zeros((len(REPORT), rows)), np.zeros((_DRIVERS, rows))
         self._waiting = np.zeros(len(self._plants), np.int64)  # Periods until each plant begins.
-        size = self._view.size + self.hints
+        self.features = self._view.size  # The actor's part of an observation.
+        size = self.features + self.hints
         self.single_observation_space = spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, (size,), np.float32)
-        self.single_action_space = spaces.Box(-1.0, 1.0, (1,), np.float32)
+        self.single_action_space = spaces.Box(-1.0, 1.0, (self._view.outputs,), np.float32)
         self.observation_space = batch_space(self.single_observation_space, rows)
         self.action_space = batch_space(self.single_action_space, rows)
         self.reset(options={"reset_mask": np.ones(rows, np.bool_)})
@@ -97,30 +96,38 @@ class RoadsEnv(VectorEnv[Any, Any, Any]):
         periods = np.minimum([plant.scenario.periods for plant in self._plants], _LONGEST_LEAD)
         leads = (np.arange(len(periods)) * 0.618034 % 1 * periods).astype(np.int64)
         sizes, self._waiting = [own.stop - own.start for own in self._slices], leads.max() - leads
-        obs = self._observe()
         for _ in range(leads.max()):
-            waiting, actions = np.repeat(self._waiting, sizes), np.zeros((self.num_envs, 1))
-            actions[waiting == 0] = act(obs[waiting == 0])
-            self.step(actions)
-            obs = self.reset(options={"reset_mask": waiting == 1})[0]
+            waiting, actions = np.repeat(self._waiting, sizes), np.zeros((self.num_envs, self._view.outputs))
+            actions[waiting == 0] = act(self._obs[waiting == 0])
+            self._advance(actions)
+            self.reset(options={"reset_mask": waiting == 1})
             self._waiting = np.maximum(self._waiting - 1, 0)
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
-        chosen = (options or {}).get("reset_mask", np.zeros(self.num_envs, np.bool_))
-        for plant, own in zip(self._plants, self._slices, strict=True):
-            if chosen[own.start]:
-                self._raw[own] = plant.reset(np.ones(plant.count, np.bool_)).reshape(self._raw[own].shape)
-                self._memory[own], self._report[:, own] = 0, 0
-                self._view.begin(self._memory[own], self._raw[own], own)
-                now = plant.reveal()
-                self._drivers[:, own] = [
-                    *(now["model"] == DRIVER_NAMES.index(name) for name in ("logit", "exponential", "burr")),
-                    np.log(np.clip(now["value_of_time"], 0.01, 10) / 0.5) * 2,
-                    np.log1p(np.minimum(now["steepness"], 20)) * 2 - 2,
-                ]
-        return self._observe(), {}
+        if options:
+            for plant, own in zip(self._plants, self._slices, strict=True):
+                if options["reset_mask"][own.start]:
+                    self._begin(plant, own)
+            self._observe()
+        return self._obs, {}
 
     def step(self, actions: Any) -> Any:
+        rewards, ended = self._advance(actions)
+        self._observe()
+        return self._obs, rewards, np.zeros_like(ended), ended, {}
+
+    def _begin(self, plant: Plant, own: slice) -> None:
+        self._raw[own] = plant.reset(np.ones(plant.count, np.bool_)).reshape(self._raw[own].shape)
+        self._memory[own], self._report[:, own] = 0, 0
+        self._view.begin(self._memory[own], self._raw[own], own)
+        now = plant.reveal()
+        self._drivers[:, own] = [
+            *(now["model"] == DRIVER_NAMES.index(name) for name in ("logit", "exponential", "burr")),
+            np.log(np.clip(now["value_of_time"], 0.01, 10) / 0.5) * 2,
+            np.log1p(np.minimum(now["steepness"], 20)) * 2 - 2,
+        ]
+
+    def _advance(self, actions: Any) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
         prices, ended = self._view.action(self._memory, actions), np.zeros(self.num_envs, np.bool_)
         for plant, own, waiting in zip(self._plants, self._slices, self._waiting.tolist(), strict=True):
             if not waiting:
@@ -131,8 +138,7 @@ class RoadsEnv(VectorEnv[Any, Any, Any]):
                     ended[own] = True
         self._memory["price"] = self._true("price")
         self._view.advance(self._memory, self._raw)
-        rewards = self._rewards()
-        return self._observe(), rewards, np.zeros_like(ended), ended, {}
+        return self._rewards(), ended
 
     def _true(self, name: str) -> NDArray[np.float64]:
         return self._report[REPORT.index(name)]
@@ -140,20 +146,21 @@ class RoadsEnv(VectorEnv[Any, Any, Any]):
     def _rewards(self) -> NDArray[np.float64]:
         specs, settings = self._view.specs, self._settings
         rates = self._true("reward") * specs["scale"] / specs["minutes"]
-        self._periods += 1
-        means = np.bincount(self._road, abs(rates)) / self._road_rows
-        self._typical += (_LEAST_COST + means - self._typical) / min(self._periods + 10, 150)
-        bent = settings.compression * np.arcsinh(rates / (settings.compression * self._typical[self._road]))
-        return self._near @ bent * (1 - settings.gamma + 0.01)  # Returns near 1.
+        if not self._waiting.any():
+            self._periods += 1
+            self._typical += (_LEAST_COST + abs(rates).mean() - self._typical) / min(self._periods, 150)
+        bent = settings.compression * np.arcsinh(rates / (settings.compression * self._typical))
+        return self._near @ bent * max(1 - settings.gamma + 0.01, 0.07)  # Returns near 1.
 
-    def _observe(self) -> NDArray[np.float32]:
-        """The view, then the drivers and the true traffic, here and nearby, which only the critic sees."""
-        obs, specs, true = (
-            self._view.observation(self._memory, self._raw, self.hints),
-            self._view.specs,
-            self._true,
-        )
-        scale, typical = specs["scale"], self._typical[self._road]
+    def _observe(self) -> None:
+        self._obs = self._view.observation(self._memory, self._raw, self.hints)
+        hints = np.hstack(self._hints(), dtype=np.float32)
+        np.clip(hints, -FEATURE_LIMIT, FEATURE_LIMIT, out=self._obs[:, self.features :])
+
+    def _hints(self) -> list[Any]:
+        """Blocks of columns that only the critic sees: the drivers and the true traffic, here and nearby."""
+        specs, true, typical = self._view.specs, self._true, self._typical
+        scale = specs["scale"]
         moving = true("hot_vehicles") - true("hot_queue")
         full = specs["capacity"] * specs["free_minutes"]
         shared = np.arcsinh(
@@ -171,7 +178,7 @@ class RoadsEnv(VectorEnv[Any, Any, Any]):
             )
         ).T
         local = [
-            np.log(typical / 5),
+            np.full(self.num_envs, np.log(typical / 5)),
             true("hov_flow") * scale / 10 - 1,
             true("paying_flow") * scale / 10,
             true("hot_flow") * scale / 5 - 5,
@@ -180,11 +187,7 @@ class RoadsEnv(VectorEnv[Any, Any, Any]):
             true("ramp_queue") * scale / 200,
             self._memory["periods"] * specs["minutes"] / 100 - 1,
         ]
-        hints = np.hstack(
-            [self._drivers.T, np.transpose(local), shared, self._near @ shared], dtype=np.float32
-        )
-        obs[:, -self.hints :] = np.clip(hints, -FEATURE_LIMIT, FEATURE_LIMIT)
-        return obs
+        return [self._drivers.T, np.transpose(local), shared, self._near @ shared]
 
 
 def _nearness(zone_counts: list[int], reach: float) -> Any:

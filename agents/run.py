@@ -13,7 +13,6 @@ from hot_env.scenario.files import origin_notes
 from hot_env.scoring.evaluation import evaluate
 from hot_env.tasks import VALIDATION_SEEDS
 from hot_env.wrappers.policy import WrappedPolicy
-from hot_env.wrappers.road import RoadView
 
 Scores = dict[str, float]
 VALIDATION_ROADS = 32
@@ -139,7 +138,7 @@ class RoadAgent(Agent):
 
     def attach(self, env: Any) -> None:
         super().attach(env)
-        self._view = RoadView([self.scenario], self._settings, self.sees)
+        self._view = self.run.hyperparameters.road_view([self.scenario], self.sees)
 
     def _memory_fields(self) -> list[Any]:
         return self._view.fields

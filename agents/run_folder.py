@@ -30,10 +30,9 @@ from hot_env.output import HeldOpen, write_csv, write_file
 from hot_env.scenario import Scenario
 from hot_env.scenario.files import PYTHON_OBJECT, fingerprint, from_table, to_table
 from hot_env.settings import Frozen, check_version, read_toml, toml_text, validate
-from hot_env.wrappers.road import RoadView
 from hot_env.wrappers.stages import HistoryStage
 
-VERSION = 2  # It added hyperparameters, so a run of version 1 reads as it is.
+VERSION = 3  # Each added hyperparameters with defaults, so an older run reads as it is.
 RUN, SCENARIO, AGENT, CHECKPOINT = "run.toml", "scenario.toml", "agent.safetensors", "checkpoint.safetensors"
 PROGRESS, TENSORBOARD, LOCK = "progress.csv", "tensorboard", "train.lock"
 FILES = (RUN, SCENARIO, AGENT, CHECKPOINT, PROGRESS)
@@ -207,13 +206,12 @@ def trained_on(folder: Path) -> set[str]:
 
 def _check_shapes(path: Path, run: Run, actor: Tensors) -> None:
     settings = run.hyperparameters
-    road, wrappers = Scenario(observation=run.observation), settings.wrappers
-    view = (
-        RoadView([road], wrappers, run.observation)
-        if settings.view == "road"
-        else HistoryStage(road, wrappers)
-    )
-    sizes = [view.size, *settings.actor, 1]
+    road = Scenario(observation=run.observation)
+    if settings.view == "road":
+        view = settings.road_view([road], run.observation)
+        sizes = [view.size, *settings.actor, view.outputs]
+    else:
+        sizes = [HistoryStage(road, settings.wrappers).size, *settings.actor, 1]
     wanted: dict[str, tuple[int, ...]] = {}
     for index, (inputs, outputs) in enumerate(itertools.pairwise(sizes)):
         wanted |= {f"{index}.weight": (outputs, inputs), f"{index}.bias": (outputs,)}

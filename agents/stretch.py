@@ -15,6 +15,7 @@ import torch
 from stable_baselines3.common.logger import Logger
 
 from agents import algorithms
+from agents.coached_env import CoachedEnv
 from agents.hyperparameters import OffPolicySettings
 from agents.roads_env import RoadsEnv
 from agents.run import Checkpoint, Run
@@ -58,6 +59,8 @@ def train_stretch(run: Run, scenario: Scenario, before: Checkpoint) -> Checkpoin
 
 
 def _env_type(run: Run) -> type[TrainingEnv | RoadsEnv]:
+    if run.hyperparameters.is_coached:
+        return CoachedEnv
     return RoadsEnv if run.hyperparameters.view == "road" else TrainingEnv
 
 
@@ -85,11 +88,9 @@ def _learn(run: Run, scenario: Scenario, before: Checkpoint) -> Any:
         model.gradient_steps = 0
         model.learn(min(run.stretch_steps, settings.buffer_size))
         model.gradient_steps = settings.gradient_steps
-    callbacks: list[Any] = [algorithms.BootstrapTogether()]
-    if isinstance(env, RoadsEnv) and settings.twins > 1:
-        callbacks.append(algorithms.CompareTwins(env.twins))
+    callback = None if settings.is_coached else algorithms.BootstrapTogether()
     # Whole plants have a few more rows than `envs`, which must not cost a rollout.
     steps = (
         run.stretch_steps // settings.envs * env.num_envs if settings.view == "road" else run.stretch_steps
     )
-    return model.learn(steps, callbacks, reset_num_timesteps=False)
+    return model.learn(steps, callback, reset_num_timesteps=False)

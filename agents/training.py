@@ -151,7 +151,8 @@ def plan(
             )
         if _shape(origin.run) != _shape(run):
             raise HotEnvError(
-                "--start keeps the agent's actor, activation, view and wrappers. Do not override those."
+                "--start keeps the agent's actor, activation, view, beliefs and wrappers. "
+                "Do not override those."
             )
         checkpoint = Checkpoint(
             best_actor=origin.actor, history=[{"steps": 0} | run.validate(origin.actor, scenario)]
@@ -161,7 +162,7 @@ def plan(
 
 def _shape(run: Run) -> dict[str, Any]:
     """The settings that an actor's weights depend on."""
-    kept = run.hyperparameters.model_dump(include={"actor", "activation", "view", "wrappers"})
+    kept = run.hyperparameters.model_dump(include={"actor", "activation", "view", "beliefs", "wrappers"})
     return kept | {"wrappers": kept["wrappers"] | {"reward_scale": None}}
 
 

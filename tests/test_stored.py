@@ -28,11 +28,10 @@ def test_version_1(root, tmp_path, cli):
     assert len((stored / "run" / "progress.csv").read_text().splitlines()) == 3
 
 
-def test_a_run_of_version_2(root, tmp_path):
-    run = shutil.copytree(root / "tests" / "stored" / "v2" / "run", tmp_path / "run")
+@pytest.mark.parametrize(("version", "cost"), [("v2", 306.53333), ("v3", 281.13333)])
+def test_a_run_on_zones(version, cost, root, tmp_path):
+    run = shutil.copytree(root / "tests" / "stored" / version / "run", tmp_path / "run")
     scenario = hot_env.load_scenario(run / "scenario.toml")
-    assert hot_env.evaluate(agents.load(run, scenario), scenario, 5).mean() == pytest.approx(
-        306.53333, rel=1e-6
-    )
+    assert hot_env.evaluate(agents.load(run, scenario), scenario, 5).mean() == pytest.approx(cost, rel=1e-6)
     agents.train(scenario, run, resume=True, steps=1024)
     assert len((run / "progress.csv").read_text().splitlines()) == 3

@@ -22,7 +22,7 @@ from hot_env.scoring.benchmark.tables import number, percent_interval
 
 FIGURE = Path(__file__).resolve().parent.parent / "docs" / "figures" / "any-road.png"
 RULE, TEST_SEEDS = "integral-robust", range(30)
-GENERATIONS, SEARCH_EPISODES, EPISODES = 30, 32, 128
+GENERATIONS, SEARCH_EPISODES, EPISODES, OWN_EPISODES = 30, 32, 128, 450
 
 
 def tuned(road: hot_env.Scenario, folder: Path, drawn: bool = True) -> Gains:
@@ -91,7 +91,9 @@ def main() -> None:
     sources = ["any-road", *options.agent]
     print(" | Road | Agent | Rule's cost | Agent's cost | Change [95%] | Rule at speed | Agent at speed |")
     for road in map(hot_env.load_scenario, options.scenario):
-        compare(road, tuned(road, options.gains, drawn=False), sources, 56 * 18)
+        compare(
+            road, tuned(road, options.gains, drawn=False), sources, OWN_EPISODES * (1 if road.zones else 4)
+        )
     if not options.scenario:
         roads = [hot_env.draw_road(seed) for seed in TEST_SEEDS]
         changes = 100 * np.array(

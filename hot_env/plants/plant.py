@@ -145,6 +145,16 @@ class Plant(ABC):
             name: self._read(name).repeat(self.zones) for name in drawn
         }
 
+    def demand_at(self, steps: Whole) -> Floats:
+        """The true `hov_rate` and `sov_rate` of this episode, by plant step and then flat as in `reveal`."""
+        self.seen, now = True, self._tiles["step"].copy()
+        found = np.empty((len(steps), len(CONDITIONS), self.count * self.zones))
+        for step, conditions in zip(steps, found, strict=True):
+            self._tiles["step"] = step
+            self._read_conditions(conditions)
+        self._tiles["step"] = now
+        return found.swapaxes(0, 1)[[CONDITIONS.index("hov_rate"), CONDITIONS.index("sov_rate")]]
+
     def paying_share(self, price: ArrayLike, time_saving: ArrayLike) -> Floats:
         """G(u, w) of each env's own drivers, flat over envs and zones."""
         self.seen = True

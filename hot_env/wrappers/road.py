@@ -1,7 +1,7 @@
 """A road as one network shared by its zones sees and prices it. Training and a loaded agent run this code."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,10 +24,10 @@ class RoadView:
     neighbours and the layout. Rows are the zones of `roads` in turn, repeated as often as needed.
     """
 
+    outputs = 1  # Of the network, for each zone.
+
     def __init__(self, roads: Sequence[Scenario], settings: Settings, observation: str) -> None:
-        described = {id(road): road for road in roads}
-        specs = {key: _describe(road) for key, road in described.items()}
-        self.specs = np.concatenate([specs[id(road)] for road in roads])
+        self.specs = self._by_row(roads, _describe)
         self._settings, self._detectors = settings, observation == "detectors"
         self._timescales = np.array(settings.timescales, np.float64)
         self._units = settings.time_offset, settings.price_offset, settings.follow
@@ -39,6 +39,12 @@ class RoadView:
             ("residuals", np.float64, road_loops.TRANSIT),
             ("told", np.float64, road_loops.TOLD),
         ]
+
+    @staticmethod
+    def _by_row(roads: Sequence[Scenario], describe: Callable[[Scenario], NDArray[Any]]) -> NDArray[Any]:
+        distinct = {id(road): road for road in roads}
+        described = {key: describe(road) for key, road in distinct.items()}
+        return np.concatenate([described[id(road)] for road in roads])
 
     def begin(self, memory: Memory, obs: Floats, rows: slice = _ALL) -> None:
         """Fill zeroed memory from the first observations. Both may be for only some `rows`."""

@@ -79,6 +79,6 @@ def test_a_damaged_file_is_named(run_folder, tmp_path, name, damage):
 
 def test_a_folder_from_a_later_release_says_so(run_folder, tmp_path):
     path = shutil.copytree(run_folder, tmp_path / "copy") / "run.toml"
-    path.write_text(path.read_text().replace("version = 2", "version = 3"))
+    path.write_text(path.read_text().replace("version = 3", "version = 4"))
     with pytest.raises(hot_env.HotEnvError, match=r"run\.toml.*Upgrade"):
         agents.load(path.parent, gym.make("HotLane-v0"))

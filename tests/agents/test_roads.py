@@ -7,7 +7,7 @@ import torch
 import agents
 import baselines
 import hot_env
-from agents import algorithms
+from agents.coached_env import CoachedEnv
 from agents.hyperparameters import any_road, hyperparameters
 from agents.roads_env import RoadsEnv
 from agents.run_folder import read_run
@@ -22,10 +22,10 @@ def test_the_actor_trains_on_what_a_loaded_agent_sees():
     scenario = SHORT.replace(sensor_noise=0.1)
     agent = agents.load("any-road", scenario)
     settings = agent.run.hyperparameters.model_copy(update={"envs": 64, "drawn_share": 0})
-    env, prices = RoadsEnv(scenario, settings, 7), []
+    env, prices = CoachedEnv(scenario, settings, 7), []
     obs, _ = env.reset()
     for _ in range(scenario.periods):
-        obs, *_, ended, _ = env.step(agent._act(obs[:, : -env.hints]))
+        obs, _, ended, *_ = env.step(agent._act(obs[:, : -env.hints]))
         prices += env._true("price")[:4].tolist()
     assert ended.all()
     assert prices == hot_env.simulate(agent, scenario, seed=7)["price"].tolist()
@@ -38,7 +38,7 @@ def test_drawn_roads_take_their_share_and_are_training_roads():
     drawn = [plant for plant in env._plants if plant.scenario.name != SHORT.name]
     assert sum(plant.count * plant.zones for plant in drawn) / env.num_envs == pytest.approx(0.25, abs=0.05)
     assert min(int(plant.scenario.name.removeprefix("road-")) for plant in drawn) >= TRAINING_SEEDS
-    env.stagger(lambda obs: np.zeros((len(obs), 1)))
+    env.stagger(lambda obs: np.zeros((len(obs), *env.single_action_space.shape)))
     periods = [plant.reveal()["step"][0] / plant.scenario.steps_per_period for plant in env._plants]
     assert periods == [env._memory["periods"][own.start] for own in env._slices]
     assert len(set(periods)) > 5
@@ -73,6 +73,15 @@ def test_any_road_is_fine_tuned_on_one_road(task, tmp_path):
         agents.load(tmp_path, scenario.replace(price_period_s=60))
 
 
+@pytest.mark.parametrize(
+    "changes", [{"algorithm": "td3"}, {"coaching": 0}, {"twins": 1}, {"twins": 3, "informed_critic": False}]
+)
+def test_any_road_is_a_start_for_other_ways_to_train(changes, tmp_path):
+    agents.train(SHORT, tmp_path, start="any-road", steps=64, envs=32, validation_episodes=2, **changes)
+    assert len((tmp_path / "progress.csv").read_text().splitlines()) > 2
+    assert np.isfinite(hot_env.evaluate(agents.load(tmp_path, SHORT), episodes=2).mean())
+
+
 def test_an_off_policy_algorithm_trains_on_zones_with_detectors(tmp_path):
     scenario = SHORT.replace(observation="detectors")
     agents.train(scenario, tmp_path, algorithm="sac", steps=64, envs=64, validation_episodes=2)
@@ -105,11 +114,13 @@ def test_shipped_agents_beat_the_tuned_rules_on_zones(task):
         (SHORT, {"drawn_share": 1}, "leaves no env for"),
         (SHORT.replace(engine="sumo"), {}, 'Train with engine = "native"'),
         ("HotLane-Peak-v0", {"drawn_share": 0.5}, 'need view = "road"'),
+        ("HotLane-Peak-v0", {"coaching": 1}, 'need view = "road"'),
+        (SHORT, {"start": "any-road", "beliefs": False}, "--start keeps the agent's"),
     ],
 )
 def test_settings_that_do_not_suit_the_road_are_refused(scenario, settings, message, tmp_path):
     with pytest.raises(hot_env.HotEnvError, match=message):
-        agents.train(scenario, tmp_path / "run", **settings)
+        agents.train(scenario, tmp_path / "run", steps=64, **settings)
     assert not (tmp_path / "run").exists()
 
 
@@ -132,18 +143,3 @@ def test_soap_fits_correlated_features_sooner_than_adam():
             optimiser.step()
         errors.append((weight - wanted).square().mean().item())
     assert errors[0] < 0.75 * errors[1]
-
-
-def test_twins_share_their_luck_and_nothing_else_is_left_of_their_advantages():
-    settings = hyperparameters(
-        "ppo", SHORT, ("test", {"envs": 64, "exploration": 1e-9, "final_exploration": 1e-9})
-    )
-    spreads = []
-    for compared in False, True:
-        env = RoadsEnv(SHORT, settings, 0)
-        model = algorithms.build_model("ppo", agents.SB3VecEnv(env), settings, 0, env.hints)
-        model.train = lambda: None
-        model.learn(1, algorithms.CompareTwins(env.twins) if compared else None)
-        spreads.append(model.rollout_buffer.advantages.std())
-    assert sorted(env.twins.ravel()) == list(range(64))
-    assert spreads[1] < 1e-4 * spreads[0]

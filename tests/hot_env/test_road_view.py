@@ -3,14 +3,15 @@ import pytest
 
 import hot_env
 from hot_env.wrappers import road_loops
+from hot_env.wrappers.beliefs import BeliefView
 from hot_env.wrappers.road import RoadView
 from hot_env.wrappers.stages import Settings
 
 SETTINGS = Settings(first_price=2, price_offset=0.1, fine_step=1, coarse_step=0)
 
 
-def begun(*roads):
-    view = RoadView(roads, SETTINGS, "paper")
+def begun(*roads, kind=RoadView):
+    view = kind(roads, SETTINGS, "paper")
     memory = np.zeros(len(view.specs), view.fields)
     view.begin(memory, np.zeros((len(memory), 3)))
     return view, memory
@@ -45,19 +46,29 @@ def test_an_excess_on_its_way_is_told_before_it_queues_and_a_blockage_after():
     assert told[3][1] == pytest.approx(np.arcsinh(18 / 3 / 2))
 
 
-def test_roads_side_by_side_do_not_see_each_other():
+@pytest.mark.parametrize("kind", [RoadView, BeliefView])
+def test_roads_side_by_side_do_not_see_each_other(kind):
     roads = (
         road({}, {"leave": False}, {}),
         hot_env.load_scenario("HotLane-Peak-v0"),
         road({}, {}, max_price=5),
     )
-    obs, action = np.random.default_rng(0).uniform(0, 5, (6, 3)), np.linspace(-1, 1, 6)
+    draws = np.random.default_rng(0)
+    obs, action = draws.uniform(0, 5, (6, 3)), draws.uniform(-1, 1, (6, kind.outputs))
 
     def features(roads, rows):
-        view, memory = begun(*roads)
+        view, memory = begun(*roads, kind=kind)
         memory["price"] = view.action(memory, action[rows])
         view.advance(memory, obs[rows])
         return view.observation(memory, obs[rows])
 
     alone = [features([one], rows) for one, rows in zip(roads, np.split(np.arange(6), [3, 4]), strict=True)]
     assert (features(roads, slice(None)) == np.concatenate(alone)).all()
+
+
+def test_a_zone_sees_its_own_beliefs_again_and_the_roads_mean_of_those_about_drivers():
+    view, memory = begun(road({}, {}), kind=BeliefView)
+    action = np.array([[0, 0.1, 0, 0, 0, 0, 0.2, 5], [0, 0.3, 0, 0, 0, 0, 0, 0]])
+    assert view.action(memory, action).tolist() == [2, 2]
+    first = view.observation(memory, np.zeros((2, 3)))[0]
+    assert first[-12:] == pytest.approx([0.3, 0, 0, 0, 0, 0.6, 3, 0.6, 0, 0, 0, 0])
