@@ -53,9 +53,9 @@ tuned: .venv/installed
 agents: .venv/installed
 	$(BIN)/hot-env train --algo ppo $(TASKS) $(SEEDS) --steps 20000000 --out runs/published/ppo --resume
 	$(BIN)/hot-env train --algo sac --algo td3 --task HotLane-v0 $(SEEDS) --out runs/published --resume
-	$(BIN)/hot-env train $(ZONED) $(SEEDS) --out runs/published/zones --resume
-	$(BIN)/hot-env train --task any-road --out runs/published/any-road/seed-0 --resume
-	$(BIN)/hot-env train --task any-road --seed 1 --seed 2 --steps 7500000 --out runs/published/any-road --resume
+	$(BIN)/hot-env train --task HotLane-Zone-v0 $(SEEDS) --steps 6000000 --out runs/published/zones/HotLane-Zone-v0 --resume
+	$(BIN)/hot-env train --task HotLane-Corridor-v0 $(SEEDS) --out runs/published/zones/HotLane-Corridor-v0 --resume
+	$(BIN)/hot-env train --task any-road $(SEEDS) --out runs/published/any-road --resume
 	$(BIN)/python tools/publish_agents.py runs/published
 	$(BIN)/python tools/any_road.py --agent runs/published/any-road/seed-1 --agent runs/published/any-road/seed-2
 

@@ -43,7 +43,8 @@ def compare(road: hot_env.Scenario, gains: Gains, sources: list[str], episodes: 
     road = road.for_testing()
     rule, changes = hot_env.evaluate(baselines.make(gains, road), road, episodes), []
     for source in sources:
-        agent = hot_env.evaluate(agents.load(source, road), road, episodes)
+        policy = baselines.make(source, road) if source in baselines.NAMES else agents.load(source, road)
+        agent = hot_env.evaluate(policy, road, episodes)
         changes.append(change_interval(agent["cost"], rule["cost"], days=rule.episodes.get("day")))
         costs = (number(one.mean()) for one in (rule, agent))
         speeds = (f"{one.mean('at_speed_share'):.1%}" for one in (rule, agent))
@@ -85,26 +86,27 @@ def draw(roads: list[hot_env.Scenario], changes: Any) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--gains", type=Path, default=Path("runs/published/gains"))
-    parser.add_argument("--agent", action="append", default=[], help="A run to score beside any-road.")
+    parser.add_argument("--agent", action="append", default=[], help="A run or rule to score as well.")
+    parser.add_argument("--episodes", type=int, help="For each road. Then nothing is drawn.")
     parser.add_argument("--scenario", action="append", default=[], help="Score this, not the test roads.")
     options = parser.parse_args()
     sources = ["any-road", *options.agent]
     print(" | Road | Agent | Rule's cost | Agent's cost | Change [95%] | Rule at speed | Agent at speed |")
     for road in map(hot_env.load_scenario, options.scenario):
-        compare(
-            road, tuned(road, options.gains, drawn=False), sources, OWN_EPISODES * (1 if road.zones else 4)
-        )
+        episodes = options.episodes or OWN_EPISODES * (1 if road.zones else 4)
+        compare(road, tuned(road, options.gains, drawn=False), sources, episodes)
     if not options.scenario:
-        roads = [hot_env.draw_road(seed) for seed in TEST_SEEDS]
+        roads, episodes = [hot_env.draw_road(seed) for seed in TEST_SEEDS], options.episodes or EPISODES
         changes = 100 * np.array(
-            [compare(one, tuned(one, options.gains), sources, EPISODES) for one in roads]
+            [compare(one, tuned(one, options.gains), sources, episodes) for one in roads]
         )
         for source, (mean, low, high) in zip(sources, changes.transpose(1, 2, 0), strict=True):
             print(
                 f"{source}: lower on {(mean < 0).sum()} roads, clearly so on {(high < 0).sum()}, "
                 f"clearly higher on {(low > 0).sum()}; median {np.median(mean):+.1f}%"
             )
-        draw(roads, changes)
+        if not options.episodes:
+            draw(roads, changes)
 
 
 if __name__ == "__main__":
