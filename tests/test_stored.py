@@ -28,6 +28,7 @@ def test_version_1(root, tmp_path, cli):
     assert len((stored / "run" / "progress.csv").read_text().splitlines()) == 3
 
 
+@pytest.mark.filterwarnings("error::numba.NumbaWarning")  # Both kinds of view, in one process.
 @pytest.mark.parametrize(("version", "cost"), [("v2", 306.53333), ("v3", 281.13333)])
 def test_a_run_on_zones(version, cost, root, tmp_path):
     run = shutil.copytree(root / "tests" / "stored" / version / "run", tmp_path / "run")

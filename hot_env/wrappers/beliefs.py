@@ -34,7 +34,7 @@ class BeliefView(RoadView):
         super().__init__(roads, settings, observation)
         self._bottlenecks = self._by_row(roads, _bottlenecks)
         self._first, self.size = self.size, self.size + _ADDED
-        self.fields += [
+        self.fields[:0] = [  # Not last, where Numba would warn that the record extends `RoadView`'s.
             *((name, np.float64) for name in ("most_spare", "evidence", "cleared")),
             ("moments", np.float64, 5),
             ("beliefs", np.float64, BELIEFS),

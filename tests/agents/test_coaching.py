@@ -18,7 +18,7 @@ SHORT = hot_env.load_scenario("HotLane-Corridor-v0", duration_min=15)
 
 
 def rolled_out(**changes):
-    settings = hyperparameters("ppo", SHORT, ("test", {"envs": 64} | changes))
+    settings = hyperparameters("ppo", SHORT, ("test", {"envs": 64, "batch_size": 512} | changes))
     env = (CoachedEnv if settings.coaching else RoadsEnv)(SHORT, settings, 0)
     model = algorithms.build_model("ppo", agents.SB3VecEnv(env), settings, 0, env.hints)
     model.train = lambda: None
