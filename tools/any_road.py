@@ -8,6 +8,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 
 import agents
@@ -42,8 +43,9 @@ def compare(road: hot_env.Scenario, gains: Gains, sources: list[str], episodes: 
     """Print a row for each agent, and return its change in cost."""
     road = road.for_testing()
     rule, changes = hot_env.evaluate(baselines.make(gains, road), road, episodes), []
+    env = gym.make(road.base, scenario=road, observation="detectors")  # Each policy gets only what it `sees`.
     for source in sources:
-        policy = baselines.make(source, road) if source in baselines.NAMES else agents.load(source, road)
+        policy = baselines.make(source, env) if source in baselines.NAMES else agents.load(source, road)
         agent = hot_env.evaluate(policy, road, episodes)
         changes.append(change_interval(agent["cost"], rule["cost"], days=rule.episodes.get("day")))
         costs = (number(one.mean()) for one in (rule, agent))
@@ -76,7 +78,7 @@ def draw(roads: list[hot_env.Scenario], changes: Any) -> None:
     for other in range(1, changes.shape[1]):
         label = "other training seeds" if other == 1 else None
         axes.plot(changes[order, other, 0], rows, "o", color=COLOURS[4], markersize=3.5, label=label)
-        axes.legend(loc="upper right", frameon=False)
+        axes.legend(loc="lower left", frameon=False)
     axes.axvline(0, color="black", linewidth=1)
     axes.set_yticks(rows, [describe(roads[at]) for at in order], fontsize=8)
     axes.set(xlabel=f"Change in cost from {RULE}, retuned on the road (%)", ylim=(-1, len(roads)))
