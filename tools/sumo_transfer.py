@@ -15,7 +15,7 @@ from hot_env.scenario import Scenario
 from hot_env.scoring.benchmark.statistics import change_interval
 from hot_env.scoring.benchmark.tables import number, percent, percent_interval
 
-SEEDS = {"HotLane-Zone-v0": 4, "HotLane-Corridor-v0": 1}
+SEEDS = {"HotLane-Zone-v0": 12, "HotLane-Corridor-v0": 7}
 REFERENCE = "integral-robust"
 POLICIES = ("any-road", "ppo", "integral-corridor", REFERENCE, "integral-tuned", "fixed")
 MANY = 1000  # Native episodes, to show how typical the few seeds are.
