@@ -30,7 +30,7 @@ ROADS: dict[str, tuple[str, dict[str, Any], str, int]] = {
         RULE,
         2,
     ),
-    f"`{CORRIDOR}`, $3 in each zone": (CORRIDOR, {"capacity_drop": False}, "$3", 1),
+    f"`{CORRIDOR}`, $3 in each zone": (CORRIDOR, {"capacity_drop": False}, "$3", 4),
 }
 LANES, FLOWS = range(1, 6), (25, 29, 33)
 

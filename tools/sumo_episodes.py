@@ -122,7 +122,7 @@ def cpu_seconds() -> float:
 
 def markdown(header: list[str], rows: Iterable[list[str]]) -> str:
     lines = [header, ["---"] + ["--:"] * (len(header) - 1), *rows]
-    return re.sub(r"(?<=[ \[])-(?=\d)", "−", "".join(f"| {' | '.join(cells)} |\n" for cells in lines))
+    return re.sub(r"(?<=[ (\[])-(?=\d)", "−", "".join(f"| {' | '.join(cells)} |\n" for cells in lines))
 
 
 def _run(one: Episode) -> Trace:
