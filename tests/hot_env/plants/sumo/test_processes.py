@@ -111,7 +111,8 @@ def test_no_copy_can_take_over_a_simulation(scratch):
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
 def test_a_program_that_is_stopped_leaves_nothing(scratch, how):
     program = f"""
-import gymnasium, hot_env
+import gymnasium, hot_env, signal
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell's background jobs ignore it.
 env = gymnasium.make("HotLane-Zone-v0", **{SHORT | {"duration_min": 3000}})
 env.reset(seed=0)
 while True:
