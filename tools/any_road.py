@@ -78,7 +78,7 @@ def draw(roads: list[hot_env.Scenario], changes: Any) -> None:
     for other in range(1, changes.shape[1]):
         label = "other training seeds" if other == 1 else None
         axes.plot(changes[order, other, 0], rows, "o", color=COLOURS[4], markersize=3.5, label=label)
-        axes.legend(loc="lower left", frameon=False)
+        axes.legend(loc="lower left")
     axes.axvline(0, color="black", linewidth=1)
     axes.set_yticks(rows, [describe(roads[at]) for at in order], fontsize=8)
     axes.set(xlabel=f"Change in cost from {RULE}, retuned on the road (%)", ylim=(-1, len(roads)))
