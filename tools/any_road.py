@@ -8,16 +8,16 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
 
-import agents
 import baselines
 import hot_env
+from agents.choices import choose
 from baselines.gains import Gains, read_gains
 from baselines.tuning import retune, tune
 from hot_env.drawing.plots import COLOURS, new_figure, save_figure
 from hot_env.output import file_name, write_file
+from hot_env.scoring.benchmark.runner import make_policy
 from hot_env.scoring.benchmark.statistics import Interval, change_interval
 from hot_env.scoring.benchmark.tables import number, percent_interval
 
@@ -43,10 +43,8 @@ def compare(road: hot_env.Scenario, gains: Gains, sources: list[str], episodes: 
     """Print a row for each agent, and return its change in cost."""
     road = road.for_testing()
     rule, changes = hot_env.evaluate(baselines.make(gains, road), road, episodes), []
-    env = gym.make(road.base, scenario=road, observation="detectors")  # Each policy gets only what it `sees`.
     for source in sources:
-        policy = baselines.make(source, env) if source in baselines.NAMES else agents.load(source, road)
-        agent = hot_env.evaluate(policy, road, episodes)
+        agent = hot_env.evaluate(make_policy(choose(source).builds(road)[0], road), road, episodes)
         changes.append(change_interval(agent["cost"], rule["cost"], days=rule.episodes.get("day")))
         costs = (number(one.mean()) for one in (rule, agent))
         speeds = (f"{one.mean('at_speed_share'):.1%}" for one in (rule, agent))

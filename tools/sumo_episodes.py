@@ -16,8 +16,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-import baselines
 import hot_env
+from agents.choices import choose
 from hot_env.interface import plants_of
 from hot_env.output import file_name, write_file
 from hot_env.plants.sumo.cars import MILE, MPH
@@ -26,6 +26,7 @@ from hot_env.plants.zoned.records import GP, HOT
 from hot_env.policy import Policy
 from hot_env.scenario import Scenario
 from hot_env.scenario.files import fingerprint
+from hot_env.scoring.benchmark import runner
 from hot_env.scoring.jobs import Workers
 from hot_env.scoring.traces import by_zone
 
@@ -94,11 +95,7 @@ def make_policy(name: str, scenario: Scenario) -> Any:
     detected = scenario.model_copy(update={"observation": "detectors"})
     if name.startswith("$"):
         return Replay(detected, float(name[1:]))
-    if name in baselines.NAMES or name.endswith(".toml"):
-        return baselines.make(name, detected)
-    import agents
-
-    return agents.load(name, detected)
+    return runner.make_policy(choose(name).builds(detected)[0], detected)
 
 
 def on_sumo(episodes: Iterable[Episode], out: Path, workers: int | None) -> list[Trace]:
