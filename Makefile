@@ -57,7 +57,7 @@ agents: .venv/installed
 	$(BIN)/hot-env train --task HotLane-Corridor-v0 $(SEEDS) --out runs/published/zones/HotLane-Corridor-v0 --resume
 	$(BIN)/hot-env train --task any-road $(SEEDS) --out runs/published/any-road --resume
 	$(BIN)/python tools/publish_agents.py runs/published
-	$(BIN)/python tools/any_road.py --agent runs/published/any-road/seed-0 --agent runs/published/any-road/seed-2
+	$(BIN)/python tools/any_road.py --seeds runs/published/any-road
 
 .venv/installed: pyproject.toml constraints.txt
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv

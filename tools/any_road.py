@@ -13,6 +13,9 @@ import numpy as np
 import baselines
 import hot_env
 from agents.choices import choose
+from agents.hyperparameters import ANY_ROAD
+from agents.loading import SHIPPED
+from agents.run_folder import find_runs, read_run
 from baselines.gains import Gains, read_gains
 from baselines.tuning import retune, tune
 from hot_env.drawing.plots import COLOURS, new_figure, save_figure
@@ -54,6 +57,12 @@ def compare(road: hot_env.Scenario, gains: Gains, sources: list[str], episodes: 
     return changes
 
 
+def unshipped(folder: Path) -> list[str]:
+    """The runs in a folder, less the one with the shipped agent's seed."""
+    shipped = read_run(SHIPPED / ANY_ROAD).seed
+    return [str(run) for run in find_runs(folder) if read_run(run).seed != shipped]
+
+
 def describe(road: hot_env.Scenario) -> str:
     zones = f"{len(road.zones)} zone{'s' * (len(road.zones) > 1)}" if road.zones else "point queue"
     traits = {
@@ -87,10 +96,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--gains", type=Path, default=Path("runs/published/gains"))
     parser.add_argument("--agent", action="append", default=[], help="A run or rule to score as well.")
+    parser.add_argument("--seeds", type=Path, help="A folder of runs: score the seeds that did not ship too.")
     parser.add_argument("--episodes", type=int, help="For each road. Then nothing is drawn.")
     parser.add_argument("--scenario", action="append", default=[], help="Score this, not the test roads.")
     options = parser.parse_args()
-    sources = ["any-road", *options.agent]
+    sources = [ANY_ROAD, *(unshipped(options.seeds) if options.seeds else []), *options.agent]
     print(" | Road | Agent | Rule's cost | Agent's cost | Change [95%] | Rule at speed | Agent at speed |")
     for road in map(hot_env.load_scenario, options.scenario):
         episodes = options.episodes or OWN_EPISODES * (1 if road.zones else 4)
