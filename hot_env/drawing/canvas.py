@@ -20,8 +20,8 @@ def font(size: int, bold: bool = False) -> Any:
     """Matplotlib's DejaVu has far more letters than Pillow's own font. Finding it needs no import."""
     package = find_spec("matplotlib")
     folder = Path((package and package.origin) or "").parent / "mpl-data" / "fonts" / "ttf"
-    path = folder / f"DejaVuSans{'-Bold' * bold}.ttf"
-    return ImageFont.truetype(path, size) if path.is_file() else ImageFont.load_default(size)
+    path = folder / f"DejaVuSans{'-Bold' * bold}.ttf"  # Pillow 10.1 takes no Path.
+    return ImageFont.truetype(str(path), size) if path.is_file() else ImageFont.load_default(size)
 
 
 def fitted(text: str, face: Any, width: float) -> str:
